@@ -65,9 +65,9 @@ func (q *edgeQueue) Wait(deadline radio.Instant) (radio.Edge, error) {
 	h := &q.board.host
 	h.spend(h.profile.pinWrite.draw(h.rand))
 	q.board.settle()
-	if until := min(h.crystal.When(deadline), q.nextReadable()); until > h.at {
+	for end := h.crystal.When(deadline); min(end, q.nextReadable()) > h.at; {
 		q.waiting = true
-		h.block(until)
+		h.block(min(end, q.nextReadable()))
 		q.waiting = false
 		h.spend(h.wakeUp())
 		q.board.settle()

@@ -59,7 +59,7 @@ func (c *spiConn) TxPackets(packets []spi.Packet) error {
 func (c *spiConn) clock(packets []spi.Packet) {
 	b, h := c.board, &c.board.host
 	selected := false
-	// The kernel finishes a transfer even when its caller is killed.
+	// Chip select rises even when the program is killed in mid-transfer.
 	defer func() {
 		if selected {
 			b.chip.Deselect()
