@@ -1,0 +1,214 @@
+// Package config loads the daemon's config, key files and scenarios, as
+// validated values with their defaults applied. An error is one line,
+// "file:line: key: cause", and never holds the text of a key.
+package config
+
+import (
+	"fmt"
+	"log/slog"
+	"net/netip"
+
+	"github.com/tschd/tschd/internal/config/tomlfile"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/radio/board"
+)
+
+// DefaultPath is where the daemon's config is, unless a flag says otherwise.
+const DefaultPath = "/etc/tschd/tschd.toml"
+
+// Daemon is the config of one node. Its paths are absolute.
+type Daemon struct {
+	Node Node
+	// Radio is complete, except with Emulation: then lines may be unwired, and
+	// Chip is empty unless the file names a chip or a board.
+	Radio      board.Wiring
+	Realtime   Realtime
+	Emulation  *Emulation // nil with a real radio
+	Log        Log
+	Network    Network
+	Thresholds Thresholds
+	Firewall   Firewall
+	Warnings   []string
+}
+
+// Role is a node's part in its cluster.
+type Role string
+
+// The roles.
+const (
+	Head   Role = "head"
+	Member Role = "member"
+)
+
+// Node is who this node is and where it keeps things.
+type Node struct {
+	Role     Role
+	Keys     string // the key file
+	StateDir string
+	Socket   string
+	EUI64    radio.EUI64 // zero when the file gives none
+	// CreateKeys has the daemon write a fresh key file if there is none.
+	CreateKeys         bool
+	AllowPublishedKeys bool
+}
+
+// Realtime is how the slot process is scheduled.
+type Realtime struct {
+	Priority int // under SCHED_FIFO; 0 is ordinary scheduling
+	CPU      int // or AnyCPU
+}
+
+// AnyCPU leaves the slot process unpinned.
+const AnyCPU = -1
+
+// Emulation is the cluster that stands in for a radio. The daemon is its node 1.
+type Emulation struct {
+	// Scenario has the daemon's Network, and no keys of its own.
+	Scenario *Scenario
+	Speed    float64 // virtual seconds a real second
+}
+
+// Log is what the daemon logs.
+type Log struct{ Level slog.Level }
+
+// Firewall is what is kept out of the cluster.
+type Firewall struct{ Block []netip.Prefix }
+
+const (
+	// defaultPriority is below the 50 of the kernel's interrupt threads, which
+	// deliver the radio's edges.
+	defaultPriority = 40
+	maxPriority     = 99
+	maxCPU          = 1023
+	maxSpeed        = 1000
+)
+
+var daemonSchema = tomlfile.Schema{
+	{},
+	{Path: "node", Keys: []string{"role", "keys", "state_dir", "socket", "eui64", "create_keys", "allow_published_keys"}},
+	radioTable,
+	{Path: "realtime", Keys: []string{"priority", "cpu"}},
+	{Path: "emulation", Keys: []string{"scenario", "speed"}},
+	{Path: "log", Keys: []string{"level"}},
+	networkTable,
+	thresholdsTable,
+	{Path: "firewall", Keys: []string{"block"}},
+	{Path: "cluster_time", Keys: []string{"protocol"}},
+}
+
+// LoadDaemon reads a daemon's config and the scenario that it names, if any. It
+// does not read the key file.
+func LoadDaemon(path string) (*Daemon, error) {
+	text, _, err := tomlfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	return parseDaemon(path, text)
+}
+
+func parseDaemon(name string, text []byte) (*Daemon, error) {
+	f, err := tomlfile.Parse(name, text, daemonSchema)
+	if err != nil {
+		return nil, err
+	}
+	d := &Daemon{
+		Node:     readNode(f.Get("node")),
+		Realtime: readRealtime(f.Get("realtime")),
+		Log:      readLog(f.Get("log")),
+		Network:  readNetwork(f.Get("network")),
+		Firewall: readFirewall(f.Get("firewall")),
+	}
+	d.Thresholds = readThresholds(f.Get("thresholds"), d.Network)
+	emulation := f.Get("emulation")
+	d.Radio = readWiring(f.Get("radio"), emulation.Present())
+	checkDaemonSupport(f, d)
+	if emulation.Present() {
+		if d.Emulation, err = readEmulation(emulation, d.Network); err != nil && f.Err() == nil {
+			return nil, err
+		}
+	}
+	if err := f.Err(); err != nil {
+		return nil, err
+	}
+	d.Warnings = f.Warnings()
+	if d.Emulation != nil {
+		d.Warnings = append(d.Warnings, d.Emulation.Scenario.Warnings...)
+	}
+	return d, nil
+}
+
+func readNode(t *tomlfile.Value) Node {
+	return Node{
+		Role:               tomlfile.Enum(t.Get("role"), Head, Head, Member),
+		Keys:               t.Get("keys").Path("keys.toml"),
+		StateDir:           t.Get("state_dir").Path("/var/lib/tschd"),
+		Socket:             t.Get("socket").Path("/run/tschd/control"),
+		EUI64:              readEUI64(t.Get("eui64")),
+		CreateKeys:         t.Get("create_keys").Bool(false),
+		AllowPublishedKeys: t.Get("allow_published_keys").Bool(false),
+	}
+}
+
+func readEUI64(v *tomlfile.Value) radio.EUI64 {
+	const groupBit = 1 << 56
+	if !v.Present() {
+		return 0
+	}
+	address, err := radio.ParseEUI64(v.Word())
+	switch {
+	case err != nil:
+		v.Want(`16 hex digits in quotes, such as "02:00:00:00:00:00:00:01"`)
+	case address == 0:
+		v.Failf("all zeros is not an address")
+	case address&groupBit != 0:
+		v.Failf("is a group address: the first byte of a node's own is even")
+	}
+	return address
+}
+
+func readRealtime(t *tomlfile.Value) Realtime {
+	return Realtime{
+		Priority: tomlfile.Int(t.Get("priority"), defaultPriority, 0, maxPriority),
+		CPU:      tomlfile.Int(t.Get("cpu"), AnyCPU, AnyCPU, maxCPU),
+	}
+}
+
+func readLog(t *tomlfile.Value) Log {
+	levels := map[string]slog.Level{
+		"debug": slog.LevelDebug, "info": slog.LevelInfo,
+		"warn": slog.LevelWarn, "warning": slog.LevelWarn, "error": slog.LevelError,
+	}
+	return Log{levels[tomlfile.Enum(t.Get("level"), "info", "debug", "info", "warn", "warning", "error")]}
+}
+
+func readFirewall(t *tomlfile.Value) (fw Firewall) {
+	for _, item := range t.Get("block").List(`["2001:db8::/32"]`) {
+		prefix, ok := parsePrefix(item.Word())
+		if !ok {
+			item.Want(`an IPv6 address or prefix, such as "2001:db8::/32"`)
+		}
+		fw.Block = append(fw.Block, prefix)
+	}
+	return fw
+}
+
+// readEmulation returns the faults of the scenario, which name its own file.
+func readEmulation(t *tomlfile.Value, network Network) (*Emulation, error) {
+	e := &Emulation{Speed: 1}
+	if v := t.Get("speed"); v.Present() {
+		var ok bool
+		if e.Speed, ok = v.ParseNumber(); !ok || e.Speed <= 0 || e.Speed > maxSpeed {
+			v.Want(fmt.Sprintf("a number above 0 and at most %d", maxSpeed))
+		}
+	}
+	var text []byte
+	var err error
+	path := t.Get("scenario").Path("")
+	if path != "" {
+		if text, _, err = tomlfile.Read(path); err != nil {
+			t.Get("scenario").Failf("%v", err)
+		}
+	}
+	e.Scenario, err = parseScenario(path, text, &network)
+	return e, err
+}

@@ -1,0 +1,163 @@
+package config
+
+import (
+	"crypto/sha256"
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"io/fs"
+	"maps"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/tschd/tschd/internal/config/tomlfile"
+	"github.com/tschd/tschd/security"
+)
+
+// MaxKeys is the most link keys that a node holds at once.
+const MaxKeys = 16
+
+// Keys are a node's link keys. Two indices may hold the same key: a node sends
+// one frame a slot, so its nonces differ whichever index a frame names.
+type Keys struct {
+	Beacon security.KeyIndex // that beacons are sent with
+	Data   security.KeyIndex // that data and ACKs are sent with
+	Link   map[security.KeyIndex]security.Key
+}
+
+// Indices returns the indices that have a key, in order.
+func (k *Keys) Indices() []security.KeyIndex { return slices.Sorted(maps.Keys(k.Link)) }
+
+// KeyPolicy waives checks on a key file. The zero value waives none.
+type KeyPolicy struct {
+	AllowReadable  bool // a file that other users can read or write
+	AllowPublished bool // Contiki-NG's default keys, and all zeros
+}
+
+const (
+	defaultBeaconKey security.KeyIndex = 1
+	defaultDataKey   security.KeyIndex = 2
+)
+
+// keyTables describes the keys at the top of a key file, or in a table.
+func keyTables(path, linkPath string) tomlfile.Schema {
+	return tomlfile.Schema{
+		{Path: path, Keys: []string{"beacon_key", "data_key"}, Secret: true},
+		{Path: linkPath, AnyKey: true, Secret: true},
+	}
+}
+
+// LoadKeys reads a key file. If there is none, the error is fs.ErrNotExist.
+func LoadKeys(path string, policy KeyPolicy) (*Keys, error) {
+	const othersReadOrWrite = 0o066
+	text, mode, err := tomlfile.Read(path)
+	if err != nil {
+		return nil, err
+	}
+	if mode&othersReadOrWrite != 0 && !policy.AllowReadable {
+		return nil, fmt.Errorf("%s: other users can read or change this key file (mode %04o); run: chmod 600 %s", path, mode, shellWord(path))
+	}
+	return parseKeys(path, text, policy)
+}
+
+// LoadKeys reads the node's key file. If there is none, the error is
+// fs.ErrNotExist and names the remedy.
+func (n Node) LoadKeys() (*Keys, error) {
+	k, err := LoadKeys(n.Keys, KeyPolicy{AllowPublished: n.AllowPublishedKeys})
+	if errors.Is(err, fs.ErrNotExist) {
+		err = fmt.Errorf("%w; copy the cluster's key file there, or for a new cluster run: tschd keygen --out %s", err, shellWord(n.Keys))
+	}
+	return k, err
+}
+
+func parseKeys(name string, text []byte, policy KeyPolicy) (*Keys, error) {
+	f, err := tomlfile.Parse(name, text, keyTables("", "link_keys"))
+	if err != nil {
+		return nil, err
+	}
+	k := readKeys(f.Value, policy)
+	if len(k.Link) == 0 {
+		f.Get("link_keys").Failf("no keys: the file is empty or cut short")
+	}
+	requireKey(f.Get("beacon_key"), k, k.Beacon)
+	requireKey(f.Get("data_key"), k, k.Data)
+	if err := f.Err(); err != nil {
+		return nil, err
+	}
+	return &k, nil
+}
+
+func requireKey(v *tomlfile.Value, k Keys, index security.KeyIndex) {
+	if _, ok := k.Link[index]; !ok {
+		v.Failf("[link_keys] has no key %d; is the file cut short?", index)
+	}
+}
+
+// readKeys returns what a table gives, which may lack the sending keys.
+func readKeys(t *tomlfile.Value, policy KeyPolicy) Keys {
+	k := Keys{
+		Beacon: tomlfile.Int(t.Get("beacon_key"), defaultBeaconKey, 1, 255),
+		Data:   tomlfile.Int(t.Get("data_key"), defaultDataKey, 1, 255),
+		Link:   map[security.KeyIndex]security.Key{},
+	}
+	for _, v := range t.Get("link_keys").Entries() {
+		n, err := strconv.ParseUint(v.Name(), 10, 8)
+		index := security.KeyIndex(n)
+		switch _, taken := k.Link[index]; {
+		case err != nil || index == 0:
+			v.Failf(`the name must be an index from 1 to 255, as in 1 = "32 hex digits"`)
+		case taken:
+			v.Failf("index %d is already given", index)
+		case len(k.Link) == MaxKeys:
+			v.Failf("more than %d keys; remove those no longer in use", MaxKeys)
+		default:
+			k.Link[index] = readKey(v, policy)
+		}
+	}
+	return k
+}
+
+func readKey(v *tomlfile.Value, policy KeyPolicy) security.Key {
+	key, err := security.ParseKey(v.Word())
+	switch {
+	case err != nil && v.Quoted():
+		v.Failf("%v", err)
+	case err != nil:
+		v.Want("32 hex digits in quotes")
+	case published(key) && !policy.AllowPublished:
+		v.Failf("everyone knows this key (a Contiki-NG default, or all zeros); make new ones with tschd keygen, or set allow_published_keys = true under [node] in the config")
+	}
+	return key
+}
+
+func published(key security.Key) bool {
+	const (
+		contikiK1 = "365469534348206d696e696d616c3135"
+		contikiK2 = "deadbeeffacecafedeadbeeffacecafe"
+	)
+	return key == security.Key{} || key.Hex() == contikiK1 || key.Hex() == contikiK2
+}
+
+// complete returns a copy of k in which a missing sending key derives from seed.
+// Such keys are for simulation: they are as secret as the seed.
+func (k *Keys) complete(seed uint64) *Keys {
+	full := &Keys{Beacon: k.Beacon, Data: k.Data, Link: map[security.KeyIndex]security.Key{}}
+	for _, index := range []security.KeyIndex{k.Beacon, k.Data} {
+		sum := sha256.Sum256(append(binary.BigEndian.AppendUint64([]byte("tschd scenario key"), seed), byte(index)))
+		full.Link[index] = security.Key(sum[:len(security.Key{})])
+	}
+	maps.Copy(full.Link, k.Link)
+	return full
+}
+
+var plainWord = regexp.MustCompile(`^[\w./+-]+$`)
+
+// shellWord quotes a path, if need be, for a remedy that a user will paste.
+func shellWord(path string) string {
+	if plainWord.MatchString(path) {
+		return path
+	}
+	return "'" + strings.ReplaceAll(path, "'", `'\''`) + "'"
+}
