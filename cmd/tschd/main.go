@@ -53,5 +53,6 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(checkCommand())
 	root.AddCommand(keygenCommand())
+	root.AddCommand(decodeCommand())
 	return root
 }
