@@ -18,6 +18,8 @@ var (
 const (
 	// maxMessage is the most that CCM's two-byte length of clear data can say.
 	maxMessage = 0xff00 - 1
+	// streamBlocks of key stream are made at once: enough for any frame.
+	streamBlocks = 8
 
 	// The flags that start the first MAC block and each counter block.
 	flagLengthSize = 2 - 1 // lengths and counters take two bytes
@@ -31,7 +33,8 @@ type block = [aes.BlockSize]byte
 type Cipher struct {
 	aes cipher.Block
 	// What is passed to an interface escapes, so these cannot be on the stack.
-	mac, counter, stream block
+	mac, counter block
+	stream       [streamBlocks * aes.BlockSize]byte
 }
 
 // NewCipher expands a key.
@@ -90,17 +93,24 @@ func (c *Cipher) setNonce(nonce Nonce) {
 	copy(c.counter[1:], nonce[:])
 }
 
-// keystream sets c.stream to block i of the key stream.
-func (c *Cipher) keystream(i uint16) {
-	binary.BigEndian.PutUint16(c.counter[14:], i)
-	c.aes.Encrypt(c.stream[:], c.counter[:])
+// keystream returns up to n bytes of key stream from a block on. Laying out all
+// the counters first spares each AES block a wait for the store just before it.
+func (c *Cipher) keystream(first, n int) []byte {
+	n = min(n, len(c.stream))
+	for at := 0; at < n; at += aes.BlockSize {
+		*(*block)(c.stream[at:]) = c.counter
+		binary.BigEndian.PutUint16(c.stream[at+14:], uint16(first+at/aes.BlockSize))
+	}
+	for at := 0; at < n; at += aes.BlockSize {
+		c.aes.Encrypt(c.stream[at:], c.stream[at:])
+	}
+	return c.stream[:n]
 }
 
 // crypt encrypts or decrypts data. Block 0 of the stream is kept for the MIC.
 func (c *Cipher) crypt(data []byte) {
-	for i := uint16(1); len(data) > 0; i++ {
-		c.keystream(i)
-		data = data[subtle.XORBytes(data, data, c.stream[:]):]
+	for i := 1; len(data) > 0; i += streamBlocks {
+		data = data[subtle.XORBytes(data, data, c.keystream(i, len(data))):]
 	}
 }
 
@@ -124,8 +134,7 @@ func (c *Cipher) mic(readable, plain []byte, n int) []byte {
 	}
 	c.absorb(plain, 0)
 
-	c.keystream(0)
-	subtle.XORBytes(c.mac[:], c.mac[:], c.stream[:])
+	subtle.XORBytes(c.mac[:], c.mac[:], c.keystream(0, n))
 	return c.mac[:n]
 }
 

@@ -82,7 +82,7 @@ func (f *Frame) parseHeaderIEs(r *reader) error {
 func (f *Frame) splitPayload() error {
 	r := reader{rest: f.afterHeader}
 	for more := f.hasPayloadIEs; more; {
-		id, content, err := r.ie(longIELength)
+		id, content, err := r.ie(headerIELength) // so that a stray header IE is seen as one
 		switch {
 		case err != nil:
 			return err
