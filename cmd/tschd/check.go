@@ -20,10 +20,12 @@ func checkCommand() *cobra.Command {
 		Long: `Validate the config, its key file and its scenario, if it has one, and print
 the values in effect. Keys appear as fingerprints, to compare between nodes.
 Nothing is written and the radio is not touched.`,
-		Args: cobra.NoArgs,
 	}
 	path := configFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 {
+			return errors.New("check takes no arguments; name the config with --config FILE")
+		}
 		return checkConfig(*path, cmd.OutOrStdout(), cmd.ErrOrStderr())
 	}
 	return cmd

@@ -19,11 +19,10 @@ func keygenCommand() *cobra.Command {
 		Long: `Write two random link keys to a new file of mode 0600, and print their
 fingerprints. An existing file is never overwritten. Every node of a cluster
 needs a copy of the same file.`,
-		Args: cobra.NoArgs,
 	}
 	out := cmd.Flags().String("out", "", "write the keys to `FILE`")
-	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		if *out == "" || *out == "-" || strings.HasSuffix(*out, "/") {
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		if len(args) > 0 || *out == "" || *out == "-" || strings.HasSuffix(*out, "/") {
 			return errors.New("name the file to write, as in: tschd keygen --out keys.toml")
 		}
 		keys, err := config.CreateKeyFile(*out)

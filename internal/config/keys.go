@@ -41,10 +41,12 @@ const (
 	defaultDataKey   security.KeyIndex = 2
 )
 
+var sendingKeys = []string{"beacon_key", "data_key"}
+
 // keyTables describes the keys at the top of a key file, or in a table.
 func keyTables(path, linkPath string) tomlfile.Schema {
 	return tomlfile.Schema{
-		{Path: path, Keys: []string{"beacon_key", "data_key"}, Secret: true},
+		{Path: path, Keys: sendingKeys, Secret: true},
 		{Path: linkPath, AnyKey: true, Secret: true},
 	}
 }
@@ -106,6 +108,8 @@ func readKeys(t *tomlfile.Value, policy KeyPolicy) Keys {
 		n, err := strconv.ParseUint(v.Name(), 10, 8)
 		index := security.KeyIndex(n)
 		switch _, taken := k.Link[index]; {
+		case slices.Contains(sendingKeys, v.Name()):
+			v.Failf("belongs above [link_keys]")
 		case err != nil || index == 0:
 			v.Failf(`the name must be an index from 1 to 255, as in 1 = "32 hex digits"`)
 		case taken:

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"path/filepath"
 	"time"
@@ -30,11 +31,13 @@ type Scenario struct {
 	Events      []Event   // by time, then in the file's order
 	Warnings    []string
 
-	keys *Keys // as given
+	keys *Keys // as given; behind a pointer, where fmt cannot print them
 }
 
 // Keys returns the scenario's keys. Those that it lacks derive from seed.
-func (s *Scenario) Keys(seed uint64) *Keys { return s.keys.complete(seed) }
+func (s *Scenario) Keys(seed uint64) *Keys {
+	return cmp.Or(s.keys, &Keys{Beacon: defaultBeaconKey, Data: defaultDataKey}).complete(seed)
+}
 
 // Traffic is the readings that each member sends to the head.
 type Traffic struct {
@@ -126,8 +129,7 @@ func readScenario(f *tomlfile.File, daemon *Network) *Scenario {
 
 // adopt replaces what an emulated cluster takes from its daemon.
 func (s *Scenario) adopt(f *tomlfile.File, network Network) {
-	s.Network = network
-	s.keys = &Keys{Beacon: defaultBeaconKey, Data: defaultDataKey}
+	s.Network, s.keys = network, nil
 	for _, name := range []string{"network", "keys"} {
 		if t := f.Get(name); t.Present() {
 			t.Warnf("has no effect: an emulated cluster takes the daemon's")

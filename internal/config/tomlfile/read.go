@@ -9,6 +9,7 @@ import (
 	"io"
 	"io/fs"
 	"os"
+	"regexp"
 	"syscall"
 
 	"golang.org/x/text/encoding"
@@ -67,7 +68,23 @@ func normalize(data []byte) ([]byte, error) {
 	text = bytes.TrimLeft(text, "\ufeff")
 	text = bytes.TrimSuffix(text, []byte("\x1a")) // the end-of-file mark of DOS
 	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
-	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n")), nil
+	return plainSpaces(bytes.ReplaceAll(text, []byte("\r"), []byte("\n"))), nil
+}
+
+// beforeQuotes matches a line as far as its first quote.
+var beforeQuotes = regexp.MustCompile(`(?m)^[^"'\n]+`)
+
+// plainSpaces replaces the no-break spaces that come with text copied from a web
+// page, only where they cannot be part of a value.
+func plainSpaces(text []byte) []byte {
+	noBreak := []byte("\u00a0")
+	multiline := bytes.Contains(text, []byte(`"""`)) || bytes.Contains(text, []byte("'''"))
+	if multiline || !bytes.Contains(text, noBreak) {
+		return text
+	}
+	return beforeQuotes.ReplaceAllFunc(text, func(start []byte) []byte {
+		return bytes.ReplaceAll(start, noBreak, []byte(" "))
+	})
 }
 
 // encodingOf goes by the byte-order mark. Without one, a TOML file begins with

@@ -21,7 +21,8 @@ const (
 var (
 	bareName = regexp.MustCompile(`^[\w-]+$`)
 	hexGroup = regexp.MustCompile(`^(0[xX])?[[:xdigit:]]{4,}$`)
-	hexOnly  = regexp.MustCompile(`^[[:xdigit:]xX:, -]+$`)
+	// hexDecor is what people put around hex digits.
+	hexDecor = regexp.MustCompile(`0[xX]|[:, -]`)
 )
 
 func hexDigits(s string) (n int) {
@@ -35,8 +36,12 @@ func hexDigits(s string) (n int) {
 
 func harmless(s string) bool { return len(s) <= maxShown && hexDigits(s) <= maxShownDigits }
 
-// keyLike reports whether s is nothing but a long run of hex.
-func keyLike(s string) bool { return hexOnly.MatchString(s) && hexDigits(s) > maxShownDigits }
+// keyLike reports whether s is a long run of hex, give or take a slip or two.
+func keyLike(s string) bool {
+	const slips = 2
+	s = hexDecor.ReplaceAllString(s, "")
+	return hexDigits(s) > maxShownDigits && len(s)-hexDigits(s) <= slips && !strings.Contains(s, "/")
+}
 
 // secret reports whether v is in a table that the schema marks Secret.
 func (v *Value) secret() bool {

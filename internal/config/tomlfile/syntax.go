@@ -34,7 +34,8 @@ var syntaxCauses = []struct{ phrase, cause string }{
 	{"keyword", badValue},
 	{"key", "expected name = value, a [table] or a # comment"},
 	{"end of input", "the value is missing"},
-	{"U+000A", "the value is missing"},
+	{"U+000A at start of value", "the value is missing"},
+	{"'#' at start of value", "the value is missing"},
 	{"expected value", "the value is missing"},
 	{"leading zero", "a number cannot begin with 0; hex needs 0x or quotes"},
 	{"expected newline", "unexpected text before the end of the line; text needs quotes, and a comment begins with #"},
@@ -59,6 +60,8 @@ func (b *builder) syntaxError(text []byte, err error) {
 // syntaxCause explains the parser's message about the start of rest.
 func syntaxCause(message string, rest []byte) string {
 	switch r, size := utf8.DecodeRune(rest); {
+	case bytes.HasPrefix(rest, []byte("```")):
+		return "a Markdown fence was pasted with the text; delete the lines that begin with ```"
 	case size < 2:
 	case r == utf8.RuneError:
 		return notUTF8
