@@ -21,6 +21,8 @@ type Rig struct {
 	Wiring    board.Wiring
 	NewChip   func(*emu.Socket) emu.Chip
 	NewDriver func(radio.Bus, board.Wiring) radio.Radio
+	// StampLag is a delay of the chip's receive edge that the driver cannot know of.
+	StampLag time.Duration
 }
 
 // Bench is one board in range of two ideal radios.

@@ -64,7 +64,7 @@ func (b *Bench) hear(r radio.Radio, ch radio.Channel, n int) {
 	b.Inject(b.Peer, ch, sfd, body)
 	var f radio.Frame
 	b.Must(r.Receive(&f, sfd))
-	if !bytes.Equal(f.Body(), body) || f.SFD.Sub(sfd).Abs() > us || f.RSSI < PeerRSSI-3 || f.RSSI > PeerRSSI+3 {
+	if !bytes.Equal(f.Body(), body) || (f.SFD.Sub(sfd)-b.rig.StampLag).Abs() > us || f.RSSI < PeerRSSI-3 || f.RSSI > PeerRSSI+3 {
 		b.tb.Fatalf("got %x at %d dBm, timed %v late; want %x", f.Body(), f.RSSI, f.SFD.Sub(sfd), body)
 	}
 }
