@@ -1,0 +1,31 @@
+package cc2520emu
+
+// The rules that a host can break, as emu.Violation names them.
+const (
+	ruleInReset       = "SPI access while the chip is in reset or without its regulator"
+	ruleNeedsReset    = "use of the chip before a reset with a settled regulator"
+	ruleNoOscillator  = "instruction without a stable oscillator"
+	ruleSPISpeed      = "SPI clock above 8 MHz"
+	ruleOpcode        = "instruction that is unknown or not emulated"
+	ruleCutShort      = "CSn raised within an instruction"
+	ruleNotFirst      = "SRES or SXOSCON is not the first instruction after CSn fell"
+	ruleNoSNOP        = "SXOSCON is not followed by SNOP"
+	ruleAddress       = "access to an unmapped address"
+	ruleReadOnly      = "write to a read-only register"
+	ruleMode          = "mode that is not emulated"
+	ruleUntuned       = "radio started without TI's recommended settings"
+	ruleFrequency     = "FREQCTRL is not an IEEE 802.15.4 channel"
+	rulePower         = "TXPOWER is not one of TI's codes"
+	ruleAlreadyOff    = "SRFOFF while the radio is idle"
+	ruleOscillatorOff = "SXOSCOFF while the radio is on"
+	ruleEarlyCCA      = "CCA sampled before it is valid"
+	ruleTurnedHigh    = "GPIO made a strobe input while it is active"
+	ruleRXUnderflow   = "read of the empty RX FIFO"
+	ruleStrayByte     = "frame received behind a byte that SFLUSHRX left"
+	ruleTXOverflow    = "write to the full TX FIFO"
+	ruleTXUnderflow   = "TX FIFO lacks part of the frame at its SFD"
+	ruleTXAppend      = "write behind an unsent frame in the TX FIFO"
+	ruleTXUnflushed   = "transmission after a TX FIFO error, without SFLUSHTX"
+	ruleTXLength      = "frame length under 3 in the TX FIFO"
+	ruleTXOnAir       = "TX FIFO changed while its frame is on the air"
+)
