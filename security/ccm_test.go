@@ -110,7 +110,7 @@ func TestAnyFlippedBitFailsAndLeavesTheBufferAlone(t *testing.T) {
 		if !level.Authenticates() {
 			continue
 		}
-		input := append(nonce[:], seal(t, make([]byte, 100), header, level, nonce)...)
+		input := slices.Concat(nonce[:], seal(t, make([]byte, 100), header, level, nonce))
 		for bit := range 8 * len(input) {
 			flipped := slices.Clone(input)
 			flipped[bit/8] ^= 1 << (bit % 8)

@@ -185,12 +185,12 @@ func TestFramesCutAtAnyByteAreRefused(t *testing.T) {
 }
 
 func TestCorrectionIsRoundedAndClamped(t *testing.T) {
-	for in, wantMicros := range map[time.Duration]time.Duration{
+	for in, wantMicros := range map[time.Duration]int{
 		0: 0, 499: 0, 500: 1, -499: 0, -500: -1, 1499: 1, 2_047_499: 2047, 2_047_500: 2047,
 		-2_048_000: -2048, -2_048_500: -2048, math.MaxInt64: 2047, math.MinInt64: -2048,
 	} {
 		got, nack, ok := parse(t, must(newSender(security.None).AppendAck(nil, bob, 7, in))).Correction()
-		if got != wantMicros*time.Microsecond || nack || !ok {
+		if got != time.Duration(wantMicros)*time.Microsecond || nack || !ok {
 			t.Errorf("%v became %v, nack %v, ok %v", in, got, nack, ok)
 		}
 	}
