@@ -22,7 +22,7 @@ func lockMemory() error {
 	// Read first, so that the size is no more than what the kernel then locks.
 	size, code := addressSpace()
 	err := unix.Mlockall(present)
-	if exempt := size > limit; err == nil && (exempt || limit == math.MaxUint64) {
+	if err == nil && unbounded(size, limit) {
 		err = unix.Mlockall(present | unix.MCL_FUTURE)
 	}
 	if err != nil {
@@ -35,6 +35,13 @@ func lockMemory() error {
 	}
 	return nil
 }
+
+// noLimit is RLIM_INFINITY as Getrlimit gives it, on 32 bits too.
+const noLimit = math.MaxUint64
+
+// unbounded reports whether a process that has been allowed to lock size bytes
+// may lock any amount. Only CAP_IPC_LOCK lets it pass its limit.
+func unbounded(size, limit uint64) bool { return limit == noLimit || size > limit }
 
 // region is a range of addresses.
 type region struct{ start, end uint64 }

@@ -29,9 +29,8 @@ type Realtime struct {
 
 // Enter locks the calling goroutine to its thread for good, schedules that
 // thread as r says, and locks the process's memory. It returns a warning, with
-// its remedy, for each thing refused; the rest is in effect. Other threads and
-// child processes inherit neither the priority nor the CPU, unless that
-// goroutine itself starts a process, which then shares its CPU.
+// its remedy, for each thing refused; the rest is in effect. No other thread
+// or child process inherits the priority.
 //
 // Call it after the large allocations, and run the loop under Unpreempted.
 func (r Realtime) Enter() []error {

@@ -30,8 +30,8 @@ func SlotProcessEnv() []string {
 //   - loop must not wait on the runtime: no channel, sync lock, time.Sleep,
 //     os.File or logger. To do so is fatal, as is any panic. System calls and
 //     allocation are allowed.
-//   - Whatever stops the world (runtime.GC, runtime.ReadMemStats) is fatal
-//     within loop, and from another goroutine waits until loop has returned.
+//   - Nothing may stop the world (runtime.GC, runtime.ReadMemStats). Another
+//     goroutine that tries holds up all the rest until loop has returned.
 func Unpreempted(loop func()) {
 	procPin()
 	loop()

@@ -71,8 +71,8 @@ func checkWiring(w board.Wiring) error {
 	return nil
 }
 
-// spi0Lines are MISO, MOSI and SCLK of a Pi's SPI0. The kernel does not mark
-// them busy, and granting one would take it from the SPI controller.
+// spi0Lines are MISO, MOSI and SCLK of a Pi's SPI0. A kernel may grant one
+// all the same, and so take it from the SPI controller.
 var spi0Lines = []board.Line{9, 10, 11}
 
 // checkLines finds the lines that this chip cannot supply.
