@@ -1,0 +1,142 @@
+package node
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/frame"
+	"github.com/tschd/tschd/stack/tsch"
+)
+
+const (
+	proofTimeout = 5 * time.Second
+	// farAhead is a jump in the ASN that one beacon is not trusted for. Sending
+	// there would bar the node from the real network until its keys change.
+	farAhead = leap / 2
+)
+
+func (n *Node) scan() {
+	n.tree.leave()
+	n.enter(scanning, tsch.Command{Op: tsch.OpScan, Network: n.network})
+}
+
+func (n *Node) keepScanning() {
+	if n.isHead() && n.now.Sub(n.started) > n.recoveryTime() {
+		n.leadAnew("no member answered, so ")
+	}
+}
+
+// consider joins the sender of a beacon, if that is safe.
+func (n *Node) consider(e *tsch.Event) {
+	asn, span := e.Beacon.ASN, n.span()
+	join := tsch.Command{Op: tsch.OpJoin, Peer: e.Peer, Network: n.advertised(&e.Beacon)}
+	timeslot := &join.Network.Timeslot
+	join.Grid = tsch.Grid{ASN: asn, Start: e.At.Add(-timeslot.TxOffset), Slot: timeslot.Length}
+
+	switch {
+	case n.isHead() && (!n.recoverable(asn) || join.Network != n.network):
+		return
+	case !n.isHead() && !n.tree.admits(e, n.now), join.Validate() != nil:
+		return
+	case asn < span.Used && span.Used == span.Reserved:
+		n.wentBack(e.Peer, asn, span.Used)
+		return
+	}
+	if !n.isHead() {
+		n.keys.hear(e.Key)
+		n.sendKeys()
+	}
+	n.network = join.Network
+	n.tree.join(e, n.now)
+
+	// A beacon may be a replay. Where that could make us send in a used slot, ask
+	// under an address that has never been used, and see if anyone answers.
+	if n.isHead() || asn < span.Reserved || span.Reserved > 0 && asn > span.Reserved+farAhead {
+		join.Alias = RandomAddress(n.cfg.Rand.Uint64())
+		n.enter(proving, join)
+		return
+	}
+	n.enter(joined, join)
+	n.permit(asn)
+}
+
+// advertised returns our network, with whatever a beacon spells out.
+func (n *Node) advertised(b *frame.Beacon) tsch.Network {
+	network, _ := engineNetwork(n.cfg.Network) // New has checked it
+	if b.Timeslot.Length > 0 {
+		network.Timeslot = b.Timeslot
+	}
+	if b.Hopping.Len() > 0 {
+		network.Hopping = b.Hopping
+	}
+	if len(b.Slotframe.Links()) > 0 {
+		network.Slotframe = b.Slotframe
+	}
+	return network
+}
+
+// RandomAddress makes a locally administered, individual EUI-64 of random bits.
+func RandomAddress(bits uint64) radio.EUI64 {
+	const group, local = 1 << 56, 1 << 57
+	return radio.EUI64(bits&^group | local)
+}
+
+func (n *Node) awaitProof() {
+	span := n.span()
+	switch {
+	case n.engine.State == tsch.Idle || !n.engine.Answered && n.elapsed() > n.proofTime():
+		n.scan()
+	case !n.engine.Answered:
+	case n.isHead():
+		n.takeOver()
+	case n.asn < span.Used:
+		n.wentBack(n.engine.Parent, n.asn, span.Reserved)
+		n.condemn()
+		n.scan()
+	default:
+		n.phase = joined
+		n.permit(n.asn + 1)
+		n.stayJoined(tsch.Joining)
+	}
+}
+
+// proofTime allows for a few attempts, however far apart the cells are.
+func (n *Node) proofTime() time.Duration {
+	return max(proofTimeout, 20*time.Duration(n.network.Slotframe.Size)*n.network.Timeslot.Length)
+}
+
+func (n *Node) wentBack(peer radio.EUI64, asn, used radio.ASN) {
+	n.diagnosis.wentBack = fmt.Sprintf("the network is at ASN %d, and this node may have sent up to %d with these keys; "+
+		"unless the beacon is a replay, give every node new keys and restart them", asn, used)
+	n.notify(ASNWentBack, peer, n.diagnosis.wentBack)
+}
+
+func (n *Node) stayJoined(was tsch.State) {
+	if n.engine.State == tsch.Idle {
+		n.lose(was, "nothing heard of its time for "+n.cfg.Thresholds.SyncTimeout.String())
+		return
+	}
+	if n.engine.State == tsch.Following && was != tsch.Following {
+		n.notify(Joined, n.tree.parent, fmt.Sprintf("%d hops from the head", n.tree.metric))
+		n.diagnosis.restart(n)
+		n.reportAt = n.now
+	}
+	n.renew()
+	n.chooseParent()
+	if n.phase == joined {
+		n.report()
+	}
+}
+
+// lose goes back to scanning.
+func (n *Node) lose(was tsch.State, reason string) {
+	if was == tsch.Following {
+		n.notify(SyncLost, n.tree.parent, reason)
+		n.diagnosis.restart(n)
+	}
+	if n.tree.hasChildren(n.now, n.cfg.Thresholds.SyncTimeout) {
+		n.tree.holdDown(n.tree.lowest, n.now.Add(holdDownTime))
+	}
+	n.scan()
+}

@@ -1,0 +1,74 @@
+package node
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/tsch"
+)
+
+const (
+	// leap is how far beyond its reservation a head starts when it has lost the
+	// grid: half a day of slots, which no member can have run on for without it.
+	leap radio.ASN = 1 << 22
+
+	// firstDay is when the ASN of a new network would have been 0, in Unix time:
+	// the start of 2026. Counting from a date lets members that remember an
+	// earlier network join a head that does not, if its clock is about right.
+	firstDay = 1767225600
+)
+
+// startHead carries on the last grid if it can, since members then notice nothing.
+func (n *Node) startHead() {
+	anchor, span := n.ledger.state.Anchor, n.ledger.state.Overall()
+	grid := tsch.Grid{ASN: anchor.ASN, Start: anchor.Start, Slot: anchor.Slot, Rate: anchor.Rate}
+	fits := (&tsch.Command{Op: tsch.OpLead, Network: n.network, Grid: grid}).Validate() == nil
+	switch {
+	case fits && anchor.Boot != "" && anchor.Boot == n.cfg.Boot && grid.SlotAt(n.now)+1 >= span.Used:
+		n.lead(grid, "resumed the grid of the last run")
+	case fits && !n.cfg.Alone:
+		n.notify(Recovering, 0, "for up to "+n.recoveryTime().String())
+		n.scan()
+	default:
+		n.leadAnew("")
+	}
+}
+
+// recoveryTime lets a member's beacons come round to every channel. After the
+// sync timeout there would be nobody left to hear.
+func (n *Node) recoveryTime() time.Duration {
+	round := time.Duration(n.network.Hopping.Len())*n.network.EBPeriod + 5*time.Second
+	return min(round, n.cfg.Thresholds.SyncTimeout)
+}
+
+// recoverable reports whether a beacon can be of the grid that this head last kept.
+func (n *Node) recoverable(asn radio.ASN) bool {
+	span := n.ledger.state.Overall()
+	return asn >= span.Used && asn < span.Reserved+leap
+}
+
+// takeOver takes the grid of a member that has proved to be live. It has
+// counted on without a break, so this slot is beyond all that we used.
+func (n *Node) takeOver() {
+	grid := n.engine.Grid
+	grid.Rate = n.ledger.state.Anchor.Rate // which the members have learned
+	n.lead(grid, "recovered the grid from "+n.engine.Parent.String())
+}
+
+func (n *Node) leadAnew(why string) {
+	asn, reason := n.ledger.state.Overall().Reserved+leap, why+"started beyond the last reservation"
+	if asn == leap {
+		seconds := max(0, n.cfg.Wall.Unix()-firstDay)
+		asn, reason = min(radio.ASN(seconds)*100, radio.MaxASN/2), "started a new network"
+	}
+	n.lead(tsch.Grid{ASN: min(asn, radio.MaxASN), Start: n.now, Slot: n.network.Timeslot.Length}, reason)
+}
+
+func (n *Node) lead(grid tsch.Grid, reason string) {
+	n.engine.Grid = grid
+	n.enter(leading, tsch.Command{Op: tsch.OpLead, Network: n.network, Grid: grid})
+	n.permit(grid.SlotAt(n.now) + 1)
+	n.order(tsch.Command{Op: tsch.OpAdvertise})
+	n.notify(Leading, 0, reason)
+	n.diagnosis.restart(n)
+}

@@ -1,0 +1,230 @@
+// Package node is the control side of a head or a member. It decides what the
+// slot engine joins, whom it follows and which slots it may use.
+//
+// A Node is a state machine. Its only time is that of the engine's events, and it
+// acts only through its Host, so the daemon and the simulator run the same code.
+package node
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/state"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/tsch"
+)
+
+// Host carries out a node's actions. It must not call back into the node.
+type Host interface {
+	Command(*tsch.Command)
+	Notify(Notice)
+	// Save returns nil only once the state would outlast a power cut.
+	Save(*state.State) error
+	// Deliver hands over what a member sent to the head.
+	Deliver(from radio.EUI64, data []byte)
+}
+
+// Config is what a node starts with.
+type Config struct {
+	Role       config.Role
+	Addr       radio.EUI64
+	Network    config.Network
+	Thresholds config.Thresholds
+	Keys       *config.Keys // nil without security
+	State      *state.State
+
+	// Boot names the run of the clock that the engine's instants are on.
+	Boot string
+	// Wall is the time of day, which may be wrong.
+	Wall time.Time
+	// Alone says that no member can have outlived this node's last run.
+	Alone bool
+	// Rand must be unpredictable in the field: it draws aliases.
+	Rand *rand.Rand
+}
+
+type phase uint8
+
+const (
+	starting phase = iota
+	scanning       // for a parent or, as a head, for members that kept the grid
+	proving        // that a beacon was live, under an alias
+	joined
+	leading
+)
+
+// Node is one node's control side.
+type Node struct {
+	cfg  Config
+	host Host
+
+	phase   phase
+	since   radio.Instant // when the phase began
+	started radio.Instant
+	epoch   uint32
+	now     radio.Instant
+	asn     radio.ASN
+	engine  tsch.Status // the last that was heard
+	network tsch.Network
+	command tsch.Command
+
+	keys      keyChoice
+	ledger    ledger
+	tree      tree
+	members   memberTable
+	diagnosis diagnosis
+	reportAt  radio.Instant
+}
+
+// New returns a node that starts at its engine's first event.
+func New(cfg Config, host Host) (*Node, error) {
+	network, err := engineNetwork(cfg.Network)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{cfg: cfg, host: host, network: network}
+	n.engine.RadioOK = true
+	n.ledger.state = cfg.State
+	n.keys.reset(cfg.Keys)
+	n.tree.neighbours = map[radio.EUI64]*neighbour{}
+	n.members.entries = map[radio.EUI64]*member{}
+	return n, nil
+}
+
+func engineNetwork(c config.Network) (tsch.Network, error) {
+	slotframe, err := tsch.MinimalSlotframe(uint16(c.Slotframe))
+	return tsch.Network{
+		PAN: c.PAN, Level: c.Security, CCA: c.CCA, Timeslot: c.Timeslot, Hopping: c.Hopping,
+		Slotframe: slotframe, EBPeriod: c.EBPeriod, KeepAlive: c.KeepAlive,
+	}, err
+}
+
+// Handle takes an event from the engine.
+func (n *Node) Handle(e *tsch.Event) {
+	n.now = max(n.now, e.At)
+	switch e.Kind {
+	case tsch.EventStatus:
+		n.onStatus(e)
+	case tsch.EventBeacon:
+		n.onBeacon(e)
+	case tsch.EventData:
+		n.onData(e)
+	case tsch.EventSent:
+		n.onSent(e)
+	case tsch.EventFault:
+		n.notify(RadioFault, 0, string(e.Payload.Bytes()))
+	}
+}
+
+func (n *Node) onStatus(e *tsch.Event) {
+	if e.Status.Epoch != n.epoch {
+		return
+	}
+	was := n.engine.State
+	if e.Status.RadioOK && !n.engine.RadioOK {
+		n.notify(RadioRestored, 0, "")
+	}
+	n.engine, n.asn = e.Status, e.ASN
+
+	switch n.phase {
+	case starting:
+		n.start()
+	case scanning:
+		n.keepScanning()
+	case proving:
+		n.awaitProof()
+	case joined:
+		n.stayJoined(was)
+	case leading:
+		n.renew()
+		n.members.age(n)
+	}
+	n.diagnose()
+}
+
+func (n *Node) start() {
+	n.started = n.now
+	n.sendKeys()
+	n.SetThresholds(n.cfg.Thresholds)
+	if n.isHead() {
+		n.startHead()
+		return
+	}
+	// Our children of the last run may still be beaconing.
+	n.tree.holdDown(n.ledger.state.Hops, n.now.Add(n.cfg.Thresholds.SyncTimeout))
+	n.notify(Scanning, 0, "")
+	n.scan()
+}
+
+func (n *Node) onBeacon(e *tsch.Event) {
+	switch n.phase {
+	case scanning:
+		n.consider(e)
+	case joined:
+		n.followKey(e.Peer, &n.keys.beacon, e.Key)
+		n.tree.hear(e, n.now)
+		n.chooseParent()
+	case leading:
+		n.members.refresh(e)
+	default:
+	}
+}
+
+func (n *Node) onData(e *tsch.Event) {
+	switch n.phase {
+	case joined:
+		n.followKey(e.Peer, &n.keys.data, e.Key)
+		if !e.Broadcast && e.Payload.Len == 0 {
+			n.onChild(e.Peer)
+		}
+	case leading:
+		if !e.Broadcast {
+			n.members.direct(n, e)
+		}
+	default:
+		return
+	}
+	if !e.Broadcast {
+		n.onMessage(e.Peer, e.Payload.Bytes())
+	}
+}
+
+func (n *Node) onSent(e *tsch.Event) {
+	if n.phase != joined {
+		return
+	}
+	if e.Acked {
+		n.followKey(e.Peer, &n.keys.data, e.Key)
+	}
+	n.tree.sent(e)
+	n.chooseParent()
+}
+
+// SetThresholds applies new thresholds.
+func (n *Node) SetThresholds(t config.Thresholds) {
+	n.cfg.Thresholds = t
+	limits := tsch.Limits{SyncTimeout: t.SyncTimeout, QueueAge: t.QueueAge, MaxRetries: uint8(t.MaxRetries)}
+	n.order(tsch.Command{Op: tsch.OpLimits, Limits: limits})
+}
+
+func (n *Node) isHead() bool { return n.cfg.Role == config.Head }
+
+func (n *Node) order(c tsch.Command) {
+	n.command = c
+	n.host.Command(&n.command)
+}
+
+// enter starts a phase with the command that starts a new epoch of the engine.
+func (n *Node) enter(p phase, c tsch.Command) {
+	n.phase, n.since = p, n.now
+	n.epoch++
+	n.order(c)
+}
+
+func (n *Node) elapsed() time.Duration { return n.now.Sub(n.since) }
+
+// jitter returns from three quarters of d to all of it.
+func (n *Node) jitter(d time.Duration) time.Duration {
+	return d - time.Duration(n.cfg.Rand.Int64N(int64(d/4)+1))
+}

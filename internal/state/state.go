@@ -1,0 +1,98 @@
+// Package state is what a node remembers across restarts, and the file it is in.
+package state
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tschd/tschd/radio"
+)
+
+// maxMarks bounds the file. It is twenty years of monthly key changes.
+const maxMarks = 256
+
+// State is all that is stored.
+type State struct {
+	// EUI64 is the address that the node drew for itself, if it has none configured.
+	// Losing it together with the marks is what makes a lost file harmless.
+	EUI64 radio.EUI64 `json:"eui64,omitzero"`
+	// Marks has an entry for each key held, the longest disused first.
+	Marks []Mark `json:"marks"`
+	// Retired is the highest reservation among marks that no longer fit.
+	Retired radio.ASN `json:"retired_asn,omitzero"`
+	// Anchor is a head's slot grid.
+	Anchor Anchor `json:"anchor,omitzero"`
+	// Hops is a member's depth, which tells its descendants from other nodes.
+	Hops uint8 `json:"hops,omitzero"`
+
+	// Lost is set when the address has an unknown past: it is configured, and
+	// there is no file.
+	Lost bool `json:"-"`
+}
+
+// Span is what is known of the slots that a node has sent in. It may have used
+// any below Used, and none from Reserved on. It was about to use those between
+// when the span was stored, and a crash leaves open how far it got.
+type Span struct {
+	Used     radio.ASN `json:"used_asn"`
+	Reserved radio.ASN `json:"reserved_asn"`
+}
+
+// Mark is the span of one key.
+type Mark struct {
+	Key string `json:"key"` // its fingerprint
+	Span
+}
+
+// Anchor is a slot grid on the raw clock of one boot.
+type Anchor struct {
+	Boot  string        `json:"boot"`
+	ASN   radio.ASN     `json:"asn"`
+	Start radio.Instant `json:"start_ns"`
+	Slot  time.Duration `json:"slot_ns"`
+	Rate  radio.PPM     `json:"rate_ppm"`
+}
+
+// Span returns the span that covers all the keys with these fingerprints.
+func (s *State) Span(keys []string) Span {
+	if s.Lost {
+		return Span{Reserved: radio.MaxASN + 1}
+	}
+	var span Span
+	for _, key := range keys {
+		known := Span{s.Retired, s.Retired}
+		if i := slices.IndexFunc(s.Marks, func(m Mark) bool { return m.Key == key }); i >= 0 {
+			known = s.Marks[i].Span
+		}
+		span = span.join(known)
+	}
+	return span
+}
+
+// Overall returns the span that covers every key ever held.
+func (s *State) Overall() Span {
+	span := s.Span(nil).join(Span{s.Retired, s.Retired})
+	for _, m := range s.Marks {
+		span = span.join(m.Span)
+	}
+	return span
+}
+
+func (s Span) join(o Span) Span { return Span{max(s.Used, o.Used), max(s.Reserved, o.Reserved)} }
+
+// With returns a copy in which these keys have a new span.
+func (s *State) With(keys []string, span Span) *State {
+	next := *s
+	next.Lost = false
+	next.Marks = slices.DeleteFunc(slices.Clone(s.Marks), func(m Mark) bool { return slices.Contains(keys, m.Key) })
+	for i, key := range keys {
+		if !slices.Contains(keys[:i], key) {
+			next.Marks = append(next.Marks, Mark{key, span})
+		}
+	}
+	for len(next.Marks) > maxMarks {
+		next.Retired = max(next.Retired, next.Marks[0].Reserved)
+		next.Marks = next.Marks[1:]
+	}
+	return &next
+}

@@ -1,0 +1,144 @@
+package tsch
+
+import (
+	"errors"
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security"
+	"github.com/tschd/tschd/stack/frame"
+)
+
+// Op is what a Command asks for.
+type Op uint8
+
+// The commands, each with the fields that it reads.
+const (
+	// OpKeys replaces all keys, between two slots: Keys.
+	OpKeys Op = iota + 1
+	// OpLimits replaces the limits: Limits.
+	OpLimits
+	// OpScan leaves any network, and reports the beacons heard: Network.
+	OpScan
+	// OpJoin takes up a grid and a time parent: Network, Grid, Peer. With an
+	// Alias, keep-alives are sent under that address until the first OpPermit.
+	OpJoin
+	// OpLead keeps a grid as the network's head: Network, Grid.
+	OpLead
+	// OpPermit allows transmission under the node's own address: Permit. Without
+	// it nothing is sent, and no slot is sent in twice whatever it says.
+	OpPermit
+	// OpFollow changes the time parent: Peer.
+	OpFollow
+	// OpAdvertise starts beacons, quickly at first: Metric.
+	OpAdvertise
+	// OpSend queues a frame: Peer (0 for broadcast), Payload, Urgent.
+	OpSend
+	// OpStop turns the radio off and ends Run.
+	OpStop
+)
+
+// Command goes from the control side to the engine. It holds no pointer, so it
+// can be copied between processes as it lies in memory.
+type Command struct {
+	Op      Op
+	Metric  uint8
+	Urgent  bool // goes before frames that are not
+	Peer    radio.EUI64
+	Alias   radio.EUI64
+	Permit  Window
+	Grid    Grid
+	Limits  Limits
+	Payload Payload
+	Network Network
+	Keys    Keys
+}
+
+// Window is the slots from From up to, but not including, Until.
+type Window struct{ From, Until radio.ASN }
+
+// Payload is the content of a data frame.
+type Payload struct {
+	Len  uint8
+	Data [radio.MaxBody]byte
+}
+
+// NewPayload copies b, of which no more than radio.MaxBody bytes fit.
+func NewPayload(b []byte) (p Payload) {
+	p.Len = uint8(copy(p.Data[:], b))
+	return p
+}
+
+// Bytes returns the content.
+func (p *Payload) Bytes() []byte { return p.Data[:min(int(p.Len), len(p.Data))] }
+
+// Network is what the nodes of a cluster share.
+type Network struct {
+	PAN       frame.PANID
+	Level     security.Level // of data and ACKs; beacons have the same MIC, in clear
+	CCA       bool
+	Timeslot  frame.Timeslot
+	Hopping   frame.Hopping
+	Slotframe frame.Slotframe
+	EBPeriod  time.Duration
+	KeepAlive time.Duration
+}
+
+// Limits can change while the engine runs.
+type Limits struct {
+	SyncTimeout time.Duration // without an accepted sample, before the network is left
+	QueueAge    time.Duration // before a waiting frame is dropped
+	MaxRetries  uint8         // after a frame's first attempt
+}
+
+// MaxKeys is the number of keys that an engine holds.
+const MaxKeys = 16
+
+// Keys are the link keys, and the indices to send with.
+type Keys struct {
+	Beacon, Data security.KeyIndex
+	Link         [MaxKeys]IndexedKey
+}
+
+// IndexedKey is an entry of Keys. Index 0 marks an unused one.
+type IndexedKey struct {
+	Index security.KeyIndex
+	Key   security.Key
+}
+
+var (
+	errOp      = errors.New("unknown command")
+	errLimits  = errors.New("a limit is not positive")
+	errNetwork = errors.New("network has no channels, no cells, no period or a level without a MIC")
+	errGrid    = errors.New("grid does not fit the network")
+)
+
+// Validate refuses a command that the engine could not carry out.
+func (c *Command) Validate() error {
+	switch c.Op {
+	case OpKeys, OpPermit, OpFollow, OpAdvertise, OpSend, OpStop:
+		return nil
+	case OpLimits:
+		if c.Limits.SyncTimeout <= 0 || c.Limits.QueueAge <= 0 {
+			return errLimits
+		}
+		return nil
+	case OpScan:
+		return c.Network.validate()
+	case OpJoin, OpLead:
+		g := &c.Grid
+		if g.Slot != c.Network.Timeslot.Length || g.ASN > radio.MaxASN || !(g.Rate >= -maxRate && g.Rate <= maxRate) {
+			return errGrid
+		}
+		return c.Network.validate()
+	}
+	return errOp
+}
+
+func (n *Network) validate() error {
+	sound := n.Level == security.None || n.Level.Authenticates() && n.Level <= security.EncMIC128
+	if !sound || n.Hopping.Len() == 0 || n.Slotframe.Size == 0 || n.EBPeriod <= 0 || n.KeepAlive <= 0 {
+		return errNetwork
+	}
+	return n.Timeslot.Validate()
+}

@@ -1,0 +1,33 @@
+package tsch
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/frame"
+)
+
+// scanner walks the hopping sequence in search of beacons.
+type scanner struct {
+	hop   radio.ASN
+	until radio.Instant
+}
+
+// scan listens for a while. Beacons take the channels in turn, so staying on one
+// for a whole round is sure to meet one, where quick hopping leaves it to chance.
+func (e *Engine) scan() {
+	s, now := &e.scanner, e.clock.Now()
+	if now >= s.until {
+		s.hop++
+		s.until = now.Add(time.Duration(e.net.Hopping.Len()) * e.net.EBPeriod)
+	}
+	if e.check(e.radio.Listen(e.net.Hopping.Channel(s.hop, 0))) && e.receive(now.Add(longestSleep)) {
+		f := &e.frame
+		if f.Type == frame.TypeBeacon && f.Src.Long != e.addr && e.readBeacon() && e.authenticate(f.Src.Long, e.event.Beacon.ASN) {
+			e.announce(EventBeacon, 0)
+			e.pause(idleSleep) // for the answer, which is likely to be OpJoin
+			return
+		}
+	}
+	e.obey()
+}

@@ -1,0 +1,121 @@
+package tsch
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/sync/servo"
+)
+
+const (
+	// joinTimeout ends a join that nothing bears out. By then an unknown rate may
+	// have carried the grid out of the guard time.
+	joinTimeout = 30 * time.Second
+	// firstKeepAlive doubles up to the network's period, so that the rate is
+	// learned in seconds.
+	firstKeepAlive = 500 * time.Millisecond
+
+	maxStretch = 8
+	// crowdedAttempts is the number of attempts that suggests collisions.
+	crowdedAttempts = 4
+)
+
+// keepAlive plans the frames that ask the time parent for the time. Unlike the
+// parent's own frames they test the link upwards and reveal timestamp latency, so
+// only an ACK puts the next one off.
+type keepAlive struct {
+	at       radio.Instant
+	interval time.Duration
+	// stretch, from 1 to maxStretch, slows keep-alives and beacons while the shared
+	// cells are crowded. At the set periods, 50 neighbours would drown each other.
+	stretch float64
+	heard   bool // the parent has been heard since the last keep-alive ended
+}
+
+func (k *keepAlive) stretched(d time.Duration) time.Duration {
+	return time.Duration(max(1, k.stretch) * float64(d))
+}
+
+func (e *Engine) startSync(now radio.Instant) {
+	e.servo.Start(e.status.Grid.At(e.status.Grid.ASN, e.net.Timeslot.TxOffset))
+	e.status.Heard = now
+	e.keepAlive = keepAlive{stretch: 1}
+	e.hurryKeepAlive(now)
+}
+
+func (e *Engine) follow(parent radio.EUI64, now radio.Instant) {
+	s := &e.status
+	if s.Parent == 0 || parent == 0 || parent == s.Parent {
+		return
+	}
+	s.Parent, s.Answered = parent, false
+	e.servo.NewSource()
+	e.hurryKeepAlive(now)
+}
+
+func (e *Engine) hurryKeepAlive(now radio.Instant) {
+	k := &e.keepAlive
+	k.interval = firstKeepAlive
+	k.at = now.Add(e.jitter(k.stretched(firstKeepAlive), 1))
+}
+
+func (e *Engine) queueKeepAlive(now radio.Instant) {
+	if parent := e.status.Parent; parent != 0 && now >= e.keepAlive.at && !e.queue.holds(parent) {
+		e.enqueue(packet{to: parent, urgent: true, queued: now})
+	}
+}
+
+// concludeKeepAlive plans the next after any frame to the parent has ended.
+func (e *Engine) concludeKeepAlive(acked bool, attempts uint8, now radio.Instant) {
+	k := &e.keepAlive
+	switch {
+	case attempts >= crowdedAttempts && k.heard: // a silent parent is not a crowd
+		k.stretch = min(2*k.stretch, maxStretch)
+	case acked && attempts == 1:
+		k.stretch = max(0.9*k.stretch, 1)
+	}
+	k.heard = false
+	wait := min(k.stretched(min(k.interval, e.net.KeepAlive)), max(e.limits.SyncTimeout/4, e.net.KeepAlive))
+	if !acked {
+		wait = min(wait, e.limits.SyncTimeout/8)
+	}
+	k.at, k.interval = now.Add(e.jitter(wait, 0.2)), min(2*k.interval, e.net.KeepAlive)
+}
+
+func (e *Engine) answered(now radio.Instant) {
+	if !e.status.Answered {
+		e.status.Answered, e.reportAt = true, now
+	}
+	e.keepAlive.heard = true
+}
+
+// sample steers the grid by an authentic measurement of the parent.
+func (e *Engine) sample(asn radio.ASN, m servo.Sample) {
+	s := &e.status
+	e.keepAlive.heard = true
+	correction, accepted := e.servo.Update(m)
+	if !accepted {
+		// If the grid is what is wrong, second opinions must come while it is near.
+		e.count(DropWildSample)
+		e.hurryKeepAlive(m.At)
+		return
+	}
+	e.count(Samples)
+	s.Grid.correct(asn, correction)
+	if s.State == Joining || s.Locked != e.servo.Locked() {
+		e.reportAt = m.At
+	}
+	s.State, s.Locked = Following, e.servo.Locked()
+	s.Heard, s.Offset, s.Jitter = m.At, m.Offset, e.servo.Jitter()
+}
+
+// checkSync leaves a network whose time has not been heard for too long.
+func (e *Engine) checkSync(now radio.Instant) {
+	timeout := e.limits.SyncTimeout
+	if e.status.State == Joining {
+		timeout = min(timeout, max(joinTimeout, 2*e.net.EBPeriod))
+	}
+	if e.status.Parent != 0 && now.Sub(e.status.Heard) > timeout {
+		e.leave()
+	}
+}

@@ -1,0 +1,166 @@
+package tsch
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/frame"
+	"github.com/tschd/tschd/sync/servo"
+)
+
+// frameSlack is how late a beacon or data frame may be. Children take their time
+// from it, so a late one would do more harm than none.
+const frameSlack = 5 * time.Microsecond
+
+// transmit sends what is due in a slot, and reports whether it used the slot.
+func (e *Engine) transmit(s *slot, now radio.Instant) bool {
+	if s.options&frame.LinkTx == 0 {
+		return false
+	}
+	p := e.queue.pick(s.options&frame.LinkShared != 0)
+	switch {
+	case e.beacons.due(now, s.channel, e.net.Hopping.Len()):
+		return e.sendBeacon(s, now)
+	case p != nil:
+		return e.sendPacket(s, p)
+	}
+	return false
+}
+
+func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
+	if e.alias != 0 || !e.claim(s.asn) {
+		return false
+	}
+	b := frame.Beacon{
+		ASN: s.asn, JoinMetric: e.beacons.metric,
+		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe,
+	}
+	sender := e.sender(s.asn, frame.TypeBeacon)
+	body, err := sender.AppendBeacon(e.body[:0], &b)
+	if err != nil {
+		e.count(DropUnsendable)
+		return false
+	}
+	if _, err := e.send(s, body); err == nil {
+		e.count(BeaconsSent)
+		period := e.beacons.sent(s.channel, e.keepAlive.stretched(e.net.EBPeriod))
+		e.beacons.at = now.Add(e.jitter(period, 0.25))
+	}
+	return true
+}
+
+func (e *Engine) sendPacket(s *slot, p *packet) bool {
+	if e.alias == 0 && !e.claim(s.asn) {
+		return false
+	}
+	if !p.numbered {
+		e.seq++
+		p.seq, p.numbered = e.seq, true
+	}
+	sender := e.sender(s.asn, frame.TypeData)
+	body, err := sender.AppendData(e.body[:0], p.address(), p.seq, p.payload.Bytes())
+	if err != nil {
+		e.count(DropUnsendable)
+		e.queue.remove(p)
+		return false
+	}
+	sfd, err := e.send(s, body)
+	if err != nil {
+		if err == radio.ErrBusy { //nolint:errorlint // outcomes are never wrapped
+			e.queue.backOff(p, e.rand)
+		}
+		return true
+	}
+	e.count(DataSent)
+	if p.to == 0 {
+		e.queue.remove(p)
+		return true
+	}
+	e.conclude(s, p, sfd, sfd.Add(radio.AirTime(len(body))))
+	return true
+}
+
+func (e *Engine) send(s *slot, body []byte) (radio.Instant, error) {
+	e.tx = radio.Transmission{Channel: s.channel, Body: body, SFD: s.sfd, Slack: frameSlack, CCA: e.net.CCA}
+	sfd, err := e.radio.Transmit(&e.tx)
+	if !e.check(err) && err == radio.ErrLate { //nolint:errorlint // outcomes are never wrapped
+		e.count(DropLateFrame)
+	}
+	return sfd, err
+}
+
+// conclude waits for the ACK of a unicast, and retires it or lets it back off.
+func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
+	t := &e.net.Timeslot
+	if !e.check(e.radio.Listen(s.channel)) {
+		return
+	}
+	ready := e.clock.Now().Add(radio.Warmup+radio.SyncTime) <= end.Add(t.TxAckDelay)
+	acked := false
+	if e.receive(end.Add(t.RxAckDelay+t.AckWait)) && e.isAck(p, s.asn) {
+		e.count(AcksHeard)
+		correction, nack, timed := e.frame.Correction()
+		acked = !nack
+		if p.to == e.status.Parent {
+			e.answered(sfd)
+			if timed {
+				// The parent timed the frame as it was sent, not as it was meant to be.
+				e.sample(s.asn, servo.Sample{At: sfd, Kind: servo.Ack, Offset: correction + sfd.Sub(s.sfd)})
+			}
+		}
+	}
+	// If our own stall may have hidden the ACK, that is no fault of the neighbour's.
+	if acked || ready {
+		p.attempts++
+	}
+	if !acked && p.attempts <= e.limits.MaxRetries {
+		e.queue.backOff(p, e.rand)
+		return
+	}
+	if !acked {
+		e.count(DropNoAck)
+	}
+	e.retire(p, acked, sfd)
+}
+
+// isAck reports whether the frame received is the authentic ACK of p.
+func (e *Engine) isAck(p *packet, asn radio.ASN) bool {
+	f := &e.frame
+	if f.Type != frame.TypeAck || !f.HasSeq || f.Seq != p.seq {
+		return false
+	}
+	// Only an ACK that names the alias proves that it is fresh.
+	anonymous := f.Dst.Mode == frame.ModeNone && e.alias == 0
+	return (anonymous || f.Dst == frame.Extended(e.source())) &&
+		(f.Src.Mode == frame.ModeNone || f.Src == frame.Extended(p.to)) &&
+		e.authenticate(p.to, asn)
+}
+
+// retire takes a frame off the queue and reports its fate.
+func (e *Engine) retire(p *packet, acked bool, now radio.Instant) {
+	to, attempts := p.to, p.attempts
+	e.queue.remove(p)
+	if to == e.status.Parent {
+		e.concludeKeepAlive(acked, attempts, now)
+	}
+	if attempts > 0 {
+		v := &e.event
+		v.Peer, v.Acked, v.Attempts, v.RSSI, v.Key = to, acked, attempts, e.rx.RSSI, e.frame.KeyIndex
+		e.emit(EventSent, now)
+	}
+}
+
+func (e *Engine) enqueue(p packet) {
+	admitted := e.status.State >= Joining && (e.alias == 0 || p.payload.Len == 0)
+	if !admitted || e.queue.add(p) {
+		e.count(DropQueueFull)
+	}
+}
+
+// expire drops the frames that have waited too long.
+func (e *Engine) expire(now radio.Instant) {
+	for e.queue.n > 0 && now.Sub(e.queue.packets[0].queued) > e.limits.QueueAge {
+		e.count(DropExpired)
+		e.retire(&e.queue.packets[0], false, now)
+	}
+}
