@@ -20,25 +20,19 @@ func checkCommand() *cobra.Command {
 		Long: `Validate the config, its key file and its scenario, if it has one, and print
 the values in effect. Keys appear as fingerprints, to compare between nodes.
 Nothing is written and the radio is not touched.`,
+		Args: onlyConfig,
 	}
 	path := configFlag(cmd)
-	cmd.RunE = func(cmd *cobra.Command, args []string) error {
-		if len(args) > 0 {
-			return errors.New("check takes no arguments; name the config with --config FILE")
-		}
-		return checkConfig(*path, cmd.OutOrStdout(), cmd.ErrOrStderr())
-	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return checkConfig(cmd, *path) }
 	return cmd
 }
 
-func checkConfig(path string, stdout, stderr io.Writer) error {
+func checkConfig(cmd *cobra.Command, path string) error {
 	d, err := config.LoadDaemon(path)
 	if err != nil {
 		return err
 	}
-	for _, warning := range d.Warnings {
-		fmt.Fprintln(stderr, "tschd: warning:", warning)
-	}
+	warn(cmd, d.Warnings)
 	settings := d.Settings()
 	keys, err := d.Node.LoadKeys()
 	switch missing := errors.Is(err, fs.ErrNotExist); {
@@ -46,11 +40,11 @@ func checkConfig(path string, stdout, stderr io.Writer) error {
 		settings = append(settings, keys.Settings()...)
 	case missing && d.Network.Security == security.None:
 	case missing && d.Node.CreateKeys:
-		fmt.Fprintf(stderr, "tschd: there is no %s yet; the daemon will create it\n", d.Node.Keys)
+		fmt.Fprintf(cmd.ErrOrStderr(), "tschd: there is no %s yet; the daemon will create it\n", d.Node.Keys)
 	default:
 		return err
 	}
-	return printSettings(stdout, settings)
+	return printSettings(cmd.OutOrStdout(), settings)
 }
 
 func printSettings(w io.Writer, settings []config.Setting) error {

@@ -25,13 +25,8 @@ and checks its MIC if it has the key. A FILE of - is standard input.
 A bad MIC or a frame that does not parse is reported in its line. The exit
 status is 2 only if the file or a flag is at fault.`,
 		Example: "  tschd decode air.pcap --keys keys.toml",
-		Args: func(cmd *cobra.Command, args []string) error {
-			if len(args) != 1 {
-				return fmt.Errorf("want one capture file, got %d arguments; see '%s --help'", len(args), cmd.CommandPath())
-			}
-			return nil
-		},
-		RunE: func(cmd *cobra.Command, args []string) error { return withoutKeys(decode(cmd, args[0], &flags)) },
+		Args:    oneFile("capture"),
+		RunE:    func(cmd *cobra.Command, args []string) error { return withoutKeys(decode(cmd, args[0], &flags)) },
 	}
 	flags.register(cmd)
 	return cmd

@@ -51,8 +51,6 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(checkCommand())
-	root.AddCommand(keygenCommand())
-	root.AddCommand(decodeCommand())
+	root.AddCommand(checkCommand(), keygenCommand(), simCommand(), decodeCommand())
 	return root
 }

@@ -36,3 +36,42 @@ type Notice struct {
 func (n *Node) notify(kind NoticeKind, peer radio.EUI64, reason string) {
 	n.host.Notify(Notice{kind, peer, n.asn, reason})
 }
+
+// String says in a few words what has happened.
+func (k NoticeKind) String() string {
+	if int(k) >= len(noticeTexts) {
+		return "unknown notice"
+	}
+	return noticeTexts[k]
+}
+
+var noticeTexts = [...]string{
+	Leading:         "leading the cluster",
+	Recovering:      "listening for members that have kept the slot grid",
+	Scanning:        "scanning for a network",
+	Joined:          "joined through",
+	ParentChanged:   "new time parent",
+	SyncLost:        "lost sync with time parent",
+	CannotJoin:      "still not joined",
+	MemberJoined:    "member joined",
+	MemberLost:      "member lost",
+	KeyFollowed:     "changed keys after time parent",
+	RadioFault:      "radio failed, resetting it",
+	RadioRestored:   "radio works again",
+	HostLate:        "the host is too slow for its slots",
+	StateUnwritable: "cannot write the state",
+	StateWritable:   "the state can be written again",
+	ASNWentBack:     "refusing to reuse nonces by joining",
+}
+
+// String returns one line of text.
+func (n Notice) String() string {
+	text := n.Kind.String()
+	if n.Peer != 0 {
+		text += " " + n.Peer.String()
+	}
+	if n.Reason != "" {
+		text += ": " + n.Reason
+	}
+	return text
+}

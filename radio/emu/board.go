@@ -1,6 +1,7 @@
 package emu
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -14,6 +15,8 @@ type BoardSpec struct {
 	Profile Profile
 	Crystal Crystal
 	NewChip func(*Socket) Chip
+	// Uptime is what the clock reads after a boot. Zero draws 10 to 20 s.
+	Uptime time.Duration
 }
 
 // Faults are the chances of things that sound hardware does not do.
@@ -34,6 +37,7 @@ type Board struct {
 	chip    Chip
 	edges   edgeQueue
 	powered bool
+	uptime  time.Duration
 	calls   SPICount
 }
 
@@ -42,7 +46,7 @@ type SPICount struct{ Calls, Bytes int64 }
 
 // NewBoard adds a board.
 func (w *World) NewBoard(spec BoardSpec) *Board {
-	b := &Board{Crystal: &spec.Crystal}
+	b := &Board{Crystal: &spec.Crystal, uptime: spec.Uptime}
 	b.host.init(w, spec.Profile, b.Crystal)
 	b.Antenna = w.NewAntenna(spec.ID, nil)
 	b.Antenna.host = &b.host
@@ -71,7 +75,7 @@ func (b *Board) Start(program func(radio.Bus)) {
 	if !b.powered {
 		b.powered = true
 		uptime := 10*time.Second + time.Duration(b.host.rand.Int64N(int64(10*time.Second)))
-		b.Crystal.Restart(b.host.world.now, radio.Instant(uptime))
+		b.Crystal.Restart(b.host.world.now, radio.Instant(cmp.Or(b.uptime, uptime)))
 		b.chip.Power(true)
 	}
 	b.host.start(func() { program(b.open()) })

@@ -15,16 +15,20 @@ func MinimalSlotframe(size uint16) (frame.Slotframe, error) {
 // schedule is the cells of an advertised slotframe.
 type schedule struct {
 	size  radio.ASN
-	links []frame.Link
+	n     int
+	links [4]frame.Link
 }
 
-func newSchedule(s frame.Slotframe) schedule { return schedule{radio.ASN(s.Size), s.Links()} }
+func newSchedule(slotframe frame.Slotframe) (s schedule) {
+	s.size, s.n = radio.ASN(slotframe.Size), copy(s.links[:], slotframe.Links())
+	return s
+}
 
 // next returns the first cell from a slot on. Without links it is one in which
 // nothing is allowed.
 func (s *schedule) next(from radio.ASN) (radio.ASN, frame.Link) {
 	wait, cell := s.size, frame.Link{}
-	for _, l := range s.links {
+	for _, l := range s.links[:s.n] {
 		if w := (radio.ASN(l.Slot) + s.size - from%s.size) % s.size; w < wait {
 			wait, cell = w, l
 		}

@@ -59,7 +59,7 @@ func (e *Engine) step() {
 // miss counts the cell that the host was too late for, and those it slept through.
 func (e *Engine) miss(now radio.Instant) {
 	resume := max(e.next, e.status.Grid.SlotAt(now))
-	slept := (resume - e.next) * radio.ASN(len(e.schedule.links)) / e.schedule.size
+	slept := (resume - e.next) * radio.ASN(e.schedule.n) / e.schedule.size
 	e.status.Counters[DropMissedSlot] += 1 + uint64(slept)
 	e.next = resume
 }

@@ -1,0 +1,108 @@
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tschd/tschd/internal/capture"
+	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/node"
+	"github.com/tschd/tschd/internal/sim"
+	"github.com/tschd/tschd/radio/emu"
+)
+
+type simFlags struct {
+	seed          uint64
+	json, verbose bool
+	pcap          string
+}
+
+func simCommand() *cobra.Command {
+	var flags simFlags
+	cmd := &cobra.Command{
+		Use:   "sim SCENARIO",
+		Short: "Run a scenario in virtual time",
+		Long: "Run the real drivers and stack on emulated chips, and report slot errors, ACKs and delivery.\n" +
+			"The same seed gives the same report and the same capture.",
+		Example: "  tschd sim configs/scenarios/line.toml --seed 7 --pcap air.pcap",
+		Args:    oneFile("scenario"),
+		RunE: func(cmd *cobra.Command, args []string) error {
+			scenario, err := config.LoadScenario(args[0])
+			if err != nil {
+				return err
+			}
+			warn(cmd, scenario.Warnings)
+			if !cmd.Flags().Changed("seed") {
+				flags.seed = scenario.Seed
+			}
+			return simulate(cmd, scenario, flags)
+		},
+	}
+	cmd.Flags().Uint64Var(&flags.seed, "seed", 0, "use `N` in place of the scenario's seed")
+	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
+	cmd.Flags().BoolVarP(&flags.verbose, "verbose", "v", false, "print what each node logs on standard error")
+	cmd.Flags().StringVar(&flags.pcap, "pcap", "", "write what was on the air to `FILE`")
+	return cmd
+}
+
+func simulate(cmd *cobra.Command, scenario *config.Scenario, flags simFlags) error {
+	stderr := cmd.ErrOrStderr()
+	bar := newProgress(stderr, scenario.Duration)
+	options := sim.Options{Seed: flags.seed, Stderr: stderr, OnProgress: func(now emu.Time) { bar.show(time.Duration(now)) }}
+	if flags.verbose {
+		options.OnNotice = func(at emu.Time, id int, n node.Notice) {
+			bar.clear()
+			fmt.Fprintf(stderr, "%10.3f  node %-3d %v\n", time.Duration(at).Seconds(), id, n)
+		}
+	}
+	s, err := sim.New(scenario, options)
+	if err != nil {
+		return err
+	}
+	defer s.Close()
+
+	finish := func() error { return nil }
+	if flags.pcap != "" {
+		file, err := createOutput(flags.pcap, scenario.Path)
+		if err != nil {
+			return fmt.Errorf("--pcap: %w", err)
+		}
+		writer := capture.NewWriter(file)
+		s.CaptureTo(writer)
+		finish = func() error { return errors.Join(writer.Flush(), file.Close()) }
+	}
+
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	err = s.Run(ctx)
+	bar.clear()
+	if err = cmp.Or(err, finish()); err != nil {
+		return failed(err)
+	}
+	if flags.json {
+		return failed(printJSON(cmd.OutOrStdout(), s.Report()))
+	}
+	return failed(s.Report().WriteText(cmd.OutOrStdout()))
+}
+
+// createOutput creates a file and its folder, unless it is the command's input.
+func createOutput(path, input string) (io.WriteCloser, error) {
+	out, errOut := os.Stat(path)
+	in, errIn := os.Stat(input)
+	if errOut == nil && errIn == nil && os.SameFile(in, out) {
+		return nil, fmt.Errorf("%s is the input, which would be overwritten", path)
+	}
+	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+		return nil, err
+	}
+	return os.Create(path)
+}

@@ -1,0 +1,105 @@
+package sim
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/internal/cluster"
+	"github.com/tschd/tschd/stack/tsch"
+)
+
+// Report is what `tschd sim --json` prints.
+type Report struct {
+	Seed           uint64  `json:"seed"`
+	VirtualSeconds float64 `json:"virtual_seconds"`
+	WallSeconds    float64 `json:"wall_seconds"`
+
+	Error    Spread       `json:"error_us"`
+	SyncRate float64      `json:"sync_rate"`
+	Nodes    []NodeReport `json:"nodes"`
+	Acks     Acks         `json:"acks"`
+	Delivery Delivery     `json:"delivery"`
+	Alarms   []Alarm      `json:"alarms"`
+
+	NonceReuses int `json:"nonce_reuses"`
+	// ChipViolations counts uses of a chip that the real one would punish, up to 100.
+	ChipViolations int `json:"chip_violations"`
+}
+
+// NodeReport is one node, at the end of the run.
+type NodeReport struct {
+	ID      int  `json:"id"`
+	Honest  bool `json:"honest"`
+	Running bool `json:"running"`
+	Synced  bool `json:"synced"`
+	// Hops is null unless the node's time parents lead to the head.
+	Hops       *int    `json:"hops"`
+	TimeParent *int    `json:"time_parent"`
+	Desyncs    int     `json:"desyncs"`
+	Error      Spread  `json:"error_us"`
+	SyncRate   float64 `json:"sync_rate"`
+	// Drops are those since the node last started, by reason.
+	Drops map[string]uint64 `json:"drops"`
+}
+
+// Alarm is an accusation.
+type Alarm struct {
+	AtSeconds   float64 `json:"at_s"`
+	Node        int     `json:"node"`
+	Kind        string  `json:"kind"`
+	Blacklisted bool    `json:"blacklisted"`
+}
+
+// Report returns the results so far.
+func (s *Sim) Report() *Report {
+	r := &Report{
+		Seed: s.options.Seed, VirtualSeconds: time.Duration(s.now()).Seconds(), WallSeconds: time.Since(s.began).Seconds(),
+		Error: s.total.errors.spread(), SyncRate: s.total.syncRate(), Acks: s.acks, Delivery: s.delivery.Delivery,
+		Alarms: []Alarm{}, NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
+	}
+	for i, n := range s.Cluster.Nodes {
+		w := &s.watches[i]
+		report := NodeReport{
+			ID: n.ID(), Honest: true, Running: n.Running(), Synced: n.Synced(), Hops: s.hops(n), Desyncs: n.Desyncs(),
+			Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n),
+		}
+		if parent := s.parent(n); parent != nil {
+			report.TimeParent = new(parent.ID())
+		}
+		r.Nodes = append(r.Nodes, report)
+	}
+	return r
+}
+
+func (t *tally) syncRate() float64 { return float64(t.inStep) / float64(max(1, t.samples)) }
+
+func (s *Sim) parent(n cluster.Node) cluster.Node {
+	if !n.Synced() {
+		return nil
+	}
+	if station, ok := n.(*cluster.Station); ok {
+		return s.Cluster.NodeAt(station.Engine.Status().Parent)
+	}
+	return s.Cluster.NodeAt(s.watches[n.ID()-1].parent)
+}
+
+func (s *Sim) hops(n cluster.Node) *int {
+	for hops := 0; n != nil && hops < len(s.Cluster.Nodes); hops++ {
+		if n.ID() == cluster.HeadID {
+			return &hops
+		}
+		n = s.parent(n)
+	}
+	return nil
+}
+
+func drops(n cluster.Node) map[string]uint64 {
+	drops := map[string]uint64{}
+	if station, ok := n.(*cluster.Station); ok && station.Engine != nil {
+		for i, count := range station.Engine.Status().Counters {
+			if c := tsch.Counter(i); c.IsDrop() && count > 0 {
+				drops[c.String()] = count
+			}
+		}
+	}
+	return drops
+}

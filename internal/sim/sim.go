@@ -1,0 +1,111 @@
+// Package sim runs a scenario in virtual time and measures it from outside. It
+// alone knows true time, and it judges nodes by the air and by their grids.
+package sim
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/tschd/tschd/internal/capture"
+	"github.com/tschd/tschd/internal/cluster"
+	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/node"
+	"github.com/tschd/tschd/radio/emu"
+	"github.com/tschd/tschd/security"
+)
+
+// samplePeriod is the time between two looks at every node's grid.
+const samplePeriod = time.Second
+
+// Options are a run's seed and outputs. Each output may be nil.
+type Options struct {
+	Seed uint64
+	// Stderr takes the standard error of outside motes.
+	Stderr   io.Writer
+	OnNotice func(at emu.Time, id int, n node.Notice)
+	// OnProgress is called once a virtual second.
+	OnProgress func(now emu.Time)
+}
+
+// Sim is one run.
+type Sim struct {
+	Cluster *cluster.Cluster
+
+	scenario *config.Scenario
+	options  Options
+	began    time.Time
+	sampleAt emu.Time
+	pcap     *capture.Writer
+	err      error
+
+	head     reference
+	watches  []watch // node N is at N-1
+	total    tally
+	acks     Acks
+	nonces   nonceLog
+	delivery deliveryLog
+	ciphers  map[security.Key]*security.Cipher
+}
+
+// New builds the scenario's cluster. Close the result.
+func New(scenario *config.Scenario, o Options) (*Sim, error) {
+	s := &Sim{
+		scenario: scenario, options: o, began: time.Now(), watches: make([]watch, scenario.Topology.Nodes),
+		nonces: nonceLog{used: map[nonceSpace]*asnSet{}}, ciphers: map[security.Key]*security.Cipher{},
+	}
+	s.delivery.pending = map[cluster.Reading]bool{}
+	var err error
+	s.Cluster, err = cluster.New(cluster.Options{
+		Scenario: scenario, Seed: o.Seed, Keys: scenario.Keys(o.Seed), Stderr: o.Stderr,
+		OnNotice: s.onNotice, OnReading: s.onReading, OnDelivery: s.delivery.arrive,
+	})
+	if err != nil {
+		return nil, err
+	}
+	s.Cluster.World.OnAir, s.Cluster.World.OnReceive = s.onAir, s.onReceive
+	return s, nil
+}
+
+// CaptureTo writes every frame from now on to w.
+func (s *Sim) CaptureTo(w *capture.Writer) { s.pcap = w }
+
+// Close ends the nodes' programs.
+func (s *Sim) Close() { s.Cluster.Close() }
+
+// Run runs to the end of the scenario.
+func (s *Sim) Run(ctx context.Context) error { return s.RunUntil(ctx, s.scenario.Duration) }
+
+// RunUntil runs to a time from the start.
+func (s *Sim) RunUntil(ctx context.Context, end time.Duration) error {
+	for s.now() < emu.Time(end) {
+		if err := s.Cluster.RunUntil(min(s.sampleAt, emu.Time(end))); err != nil {
+			return err
+		}
+		if s.now() == s.sampleAt {
+			s.sample()
+			s.sampleAt = s.sampleAt.Add(samplePeriod)
+		}
+		if s.options.OnProgress != nil {
+			s.options.OnProgress(s.now())
+		}
+		if s.err != nil {
+			return s.err
+		}
+		if err := context.Cause(ctx); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (s *Sim) now() emu.Time { return s.Cluster.World.Now() }
+
+// counting reports whether the warm-up is over.
+func (s *Sim) counting() bool { return s.now() >= emu.Time(s.scenario.Warmup) }
+
+func (s *Sim) onNotice(id int, n node.Notice) {
+	if s.options.OnNotice != nil {
+		s.options.OnNotice(s.now(), id, n)
+	}
+}

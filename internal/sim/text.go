@@ -1,0 +1,64 @@
+package sim
+
+import (
+	"fmt"
+	"io"
+	"strconv"
+	"strings"
+	"text/tabwriter"
+	"time"
+)
+
+// WriteText writes the report for people.
+func (r *Report) WriteText(w io.Writer) error {
+	var b strings.Builder
+	fmt.Fprintf(&b, "%d nodes, seed %d: %v simulated in %.1f s\n\n",
+		len(r.Nodes), r.Seed, time.Duration(r.VirtualSeconds*float64(time.Second)), r.WallSeconds)
+	fmt.Fprintf(&b, "Slot error     mean %.2f µs, p99 %.2f µs, max %.2f µs\n", r.Error.Mean, r.Error.P99, r.Error.Max)
+	fmt.Fprintf(&b, "In sync        %.2f %% of the time\n", 100*r.SyncRate)
+	fmt.Fprintf(&b, "ACKs on time   %s\n", share(r.Acks.OnTime, r.Acks.Due))
+	if r.Delivery != (Delivery{}) {
+		fmt.Fprintf(&b, "Delivered      %s, and %d readings not sent\n", share(r.Delivery.Received, r.Delivery.Sent), r.Delivery.Unsent)
+	}
+	fmt.Fprintf(&b, "Nonce reuses   %d\n", r.NonceReuses)
+	if r.ChipViolations > 0 {
+		fmt.Fprintf(&b, "Chip misuses   %d\n", r.ChipViolations)
+	}
+
+	b.WriteByte('\n')
+	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
+	fmt.Fprintln(table, "node\tstate\tparent\thops\tdesyncs\tmean µs\tp99 µs\tmax µs\t")
+	for _, n := range r.Nodes {
+		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%d\t%.2f\t%.2f\t%.2f\t\n",
+			n.ID, n.state(), optional(n.TimeParent), optional(n.Hops), n.Desyncs, n.Error.Mean, n.Error.P99, n.Error.Max)
+	}
+	if err := table.Flush(); err != nil {
+		return err
+	}
+	_, err := io.WriteString(w, b.String())
+	return err
+}
+
+func (n *NodeReport) state() string {
+	switch {
+	case !n.Running:
+		return "down"
+	case n.Synced:
+		return "synced"
+	}
+	return "unsynced"
+}
+
+func share(part, whole int) string {
+	if whole == 0 {
+		return "0 of 0"
+	}
+	return fmt.Sprintf("%d of %d (%.2f %%)", part, whole, 100*float64(part)/float64(whole))
+}
+
+func optional(n *int) string {
+	if n == nil {
+		return "-"
+	}
+	return strconv.Itoa(*n)
+}
