@@ -47,19 +47,15 @@ func expectNoAllocation(t *testing.T, name string, call func() error, want error
 
 func TestTheHotPathAllocatesNothing(t *testing.T) {
 	p := realTimePi{newPi(t)}
-	d, err := open(p, board.Lab11())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer d.Close()
-	calls := hotCalls(d.Bus())
+	_, bus := openOn(t, p, board.Lab11())
+	calls := hotCalls(bus)
 	wait := calls["Wait"]
 	expectNoAllocation(t, "timeout", wait, radio.ErrTimeout)
 
 	record := event(p.now(unix.CLOCK_MONOTONIC), 1)
 	expectNoAllocation(t, "short read", func() error { p.queue(record[:5]); return wait() }, errEvent)
 	calls["Wait"] = func() error { p.queue(record[:]); return wait() }
-	for name, c := range map[string]radio.Clock{"NewClock": NewClock(), "Bus.Clock": d.Bus().Clock} {
+	for name, c := range map[string]radio.Clock{"NewClock": NewClock(), "Bus.Clock": bus.Clock} {
 		calls[name] = func() error {
 			c.SleepUntil(c.Now().Add(100 * time.Microsecond))
 			c.SpinUntil(c.Now().Add(time.Microsecond))

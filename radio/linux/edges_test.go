@@ -184,12 +184,7 @@ func TestBrokenEventsAreErrors(t *testing.T) {
 
 func TestRealWaitWakesForAnEdgeAndPlacesIt(t *testing.T) {
 	p := realTimePi{newPi(t)}
-	d, err := open(p, board.Openlabs())
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer d.Close()
-	bus := d.Bus()
+	_, bus := openOn(t, p, board.Openlabs())
 	deadline := bus.Clock.Now().Add(time.Millisecond)
 	if _, err := bus.Edges.Wait(deadline); !errors.Is(err, radio.ErrTimeout) || bus.Clock.Now() < deadline {
 		t.Fatalf("an empty wait gave %v, %v before its deadline", err, deadline.Sub(bus.Clock.Now()))

@@ -76,11 +76,16 @@ func (p *fakePi) addChip(path, label string) {
 
 func (p *fakePi) mustOpen(w board.Wiring) (*Device, radio.Bus) {
 	p.tb.Helper()
-	d, err := open(p, w)
+	return openOn(p.tb, p, w)
+}
+
+func openOn(tb testing.TB, k kernel, w board.Wiring) (*Device, radio.Bus) {
+	tb.Helper()
+	d, err := open(k, w)
 	if err != nil {
-		p.tb.Fatal(err)
+		tb.Fatal(err)
 	}
-	p.tb.Cleanup(func() { _ = d.Close() })
+	tb.Cleanup(func() { _ = d.Close() })
 	return d, d.Bus()
 }
 

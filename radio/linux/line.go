@@ -17,12 +17,12 @@ import (
 const (
 	gpioSetConfig = 0xc110b40d // GPIO_V2_LINE_SET_CONFIG_IOCTL
 
-	flagInput    = 1 << 2
-	flagOutput   = 1 << 3
-	flagRising   = 1 << 4
-	flagPullUp   = 1 << 8
-	flagPullDown = 1 << 9
-	flagNoBias   = 1 << 10
+	flagInput    = 0x004
+	flagOutput   = 0x008
+	flagRising   = 0x010
+	flagPullUp   = 0x100
+	flagPullDown = 0x200
+	flagNoBias   = 0x400
 )
 
 // onlyLine selects the one line of a request in the kernel's bitmaps.
