@@ -114,6 +114,7 @@ func (n *Node) Handle(e *tsch.Event) {
 		n.onSent(e)
 	case tsch.EventFault:
 		n.notify(RadioFault, 0, string(e.Payload.Bytes()))
+	case tsch.EventFrame: // for the host
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/frame"
 )
 
 // firstBeacon is the period of the first round of beacons, one on each channel.
@@ -15,38 +16,39 @@ type beaconPlan struct {
 	period time.Duration // zero when off
 	at     radio.Instant
 	metric uint8
-
-	covered uint32 // a bit for each channel used in this round
-	passed  int    // cells let go by, waiting for another channel
-	settled bool   // the first round is over
+	turn   radio.ASN // beacons sent, which picks the next one's channel
+	passed int       // cells let go by, waiting for that channel
 }
 
 func (b *beaconPlan) start(metric uint8, at radio.Instant) {
 	*b = beaconPlan{period: firstBeacon, at: at, metric: metric}
 }
 
-// due reports whether to send a beacon in this cell. It waits a few cells for a
-// channel that the round has yet to cover.
-func (b *beaconPlan) due(now radio.Instant, ch radio.Channel, channels int) bool {
+// due reports whether to send a beacon in a cell. Beacons take the channels in
+// turn, unless the schedule never comes to one.
+func (b *beaconPlan) due(now radio.Instant, ch radio.Channel, hopping *frame.Hopping) bool {
 	if b.period == 0 || now < b.at {
 		return false
 	}
-	if b.covered&(1<<ch) == 0 {
-		return true
-	}
-	if b.passed++; b.passed < channels {
-		return false
-	}
-	b.covered, b.settled = 0, true
-	return true
+	b.passed++
+	return ch == hopping.Channel(b.turn, 0) || b.passed > hopping.Len()
 }
 
 // sent notes a beacon, and returns the period until the next.
-func (b *beaconPlan) sent(ch radio.Channel, longest time.Duration) time.Duration {
-	b.covered, b.passed = b.covered|1<<ch, 0
-	if b.settled {
+func (b *beaconPlan) sent(channels int, longest time.Duration) time.Duration {
+	if b.turn++; b.turn >= radio.ASN(channels) {
 		b.period *= 2
 	}
-	b.period = min(b.period, longest)
+	b.period, b.passed = min(b.period, longest), 0
 	return b.period
+}
+
+// beaconPeriod returns the longest time between two beacons. A head that has lost
+// power finds its grid again from its children's, so they hurry while it is silent.
+func (e *Engine) beaconPeriod(now radio.Instant) time.Duration {
+	period := e.keepAlive.stretched(e.net.EBPeriod)
+	if e.beacons.metric == 1 && now.Sub(e.status.Heard) > 2*e.net.EBPeriod {
+		return period / 4
+	}
+	return period
 }

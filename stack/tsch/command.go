@@ -34,6 +34,8 @@ const (
 	OpAdvertise
 	// OpSend queues a frame: Peer (0 for broadcast), Payload, Urgent.
 	OpSend
+	// OpCapture turns EventFrame on or off: On.
+	OpCapture
 	// OpStop turns the radio off and ends Run.
 	OpStop
 )
@@ -43,6 +45,7 @@ const (
 type Command struct {
 	Op      Op
 	Metric  uint8
+	On      bool
 	Urgent  bool // goes before frames that are not
 	Peer    radio.EUI64
 	Alias   radio.EUI64
@@ -116,7 +119,7 @@ var (
 // Validate refuses a command that the engine could not carry out.
 func (c *Command) Validate() error {
 	switch c.Op {
-	case OpKeys, OpPermit, OpFollow, OpAdvertise, OpSend, OpStop:
+	case OpKeys, OpPermit, OpFollow, OpAdvertise, OpSend, OpCapture, OpStop:
 		return nil
 	case OpLimits:
 		if c.Limits.SyncTimeout <= 0 || c.Limits.QueueAge <= 0 {

@@ -40,6 +40,7 @@ type Engine struct {
 	keys     keyStore
 	health   health
 	scanner  scanner
+	tap      tap
 
 	next   radio.ASN // the first slot not yet served or missed
 	permit Window
@@ -87,6 +88,7 @@ func (e *Engine) Run() {
 		default:
 			e.step()
 		}
+		e.flushTap()
 		now := e.clock.Now()
 		e.checkSync(now)
 		if now >= e.reportAt {
@@ -141,6 +143,8 @@ func (e *Engine) execute(c *Command) {
 		e.beacons.start(c.Metric, now.Add(e.jitter(firstBeacon, 1)))
 	case OpSend:
 		e.enqueue(packet{to: c.Peer, urgent: c.Urgent, payload: c.Payload, queued: now})
+	case OpCapture:
+		e.tap.on = c.On
 	case OpStop:
 		e.stopped = true
 	}

@@ -37,6 +37,9 @@ const (
 	// EventFault is a radio that failed, or a command that was refused: Payload
 	// is the text.
 	EventFault
+	// EventFrame is any frame sent or heard, as on the air but for its FCS: Channel,
+	// Payload, RSSI (0 for our own). At is its SFD.
+	EventFrame
 )
 
 // StatusPeriod is the usual time between two EventStatus.
@@ -46,6 +49,7 @@ const StatusPeriod = 250 * time.Millisecond
 // pointer. The fields that its Kind does not set are stale.
 type Event struct {
 	Kind      EventKind
+	Channel   radio.Channel
 	RSSI      radio.DBm
 	Key       security.KeyIndex
 	Broadcast bool

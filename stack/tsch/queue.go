@@ -71,24 +71,22 @@ func (q *queue) add(p packet) (dropped bool) {
 		}
 		q.delete(i)
 	}
-	for i := range q.n {
-		if other := &q.packets[i]; other.to == p.to {
-			p.exponent, p.backoff = other.exponent, other.backoff
-			break
-		}
+	if other := q.first(p.to); other != nil {
+		p.exponent, p.backoff = other.exponent, other.backoff
 	}
 	q.packets[q.n] = p
 	q.n++
 	return dropped
 }
 
-func (q *queue) holds(to radio.EUI64) bool {
+// first returns the oldest packet to a neighbour, or nil.
+func (q *queue) first(to radio.EUI64) *packet {
 	for i := range q.n {
 		if q.packets[i].to == to {
-			return true
+			return &q.packets[i]
 		}
 	}
-	return false
+	return nil
 }
 
 // pick returns the packet for a transmit cell, or nil. A shared cell counts
@@ -107,8 +105,8 @@ func (q *queue) pick(shared bool) (best *packet) {
 }
 
 // backOff makes all packets to p's neighbour wait, longer after each failure.
-func (q *queue) backOff(p *packet, r *rand.Rand) {
-	exponent := min(max(p.exponent, minExponent)+1, maxExponent)
+func (q *queue) backOff(p *packet, least uint8, r *rand.Rand) {
+	exponent := min(max(p.exponent, least)+1, maxExponent)
 	q.setBackoff(p.to, exponent, uint8(r.IntN(1<<exponent)))
 }
 

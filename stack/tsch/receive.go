@@ -23,7 +23,7 @@ func (e *Engine) listen(s *slot) {
 	opens := s.sfd.Add(t.RxOffset - t.TxOffset)
 	closes := opens.Add(t.RxWait)
 	for e.status.RadioOK && e.check(e.radio.Listen(s.channel)) {
-		if e.receive(closes) {
+		if e.receive(s.channel, closes) {
 			e.accept(s, e.rx.SFD >= opens.Add(-ackMargin) && e.rx.SFD <= closes.Add(ackMargin))
 			return
 		}
@@ -34,11 +34,12 @@ func (e *Engine) listen(s *slot) {
 }
 
 // receive reports whether a frame of our PAN came, and leaves it parsed.
-func (e *Engine) receive(deadline radio.Instant) bool {
+func (e *Engine) receive(ch radio.Channel, deadline radio.Instant) bool {
 	if !e.check(e.radio.Receive(&e.rx, deadline)) {
 		return false
 	}
 	e.health.lostEdges = 0
+	e.tap.keep(e.rx.SFD, ch, e.rx.RSSI, e.rx.Body())
 	f := &e.frame
 	switch {
 	case f.Parse(e.rx.Body()) != nil:
@@ -165,7 +166,7 @@ func (e *Engine) acknowledge(s *slot, correction time.Duration) {
 	t := &e.net.Timeslot
 	slack := max(0, t.RxAckDelay+t.AckWait-t.TxAckDelay-ackMargin)
 	e.tx = radio.Transmission{Channel: s.channel, Body: body, SFD: e.rx.End().Add(t.TxAckDelay), Slack: slack}
-	if _, err = e.radio.Transmit(&e.tx); e.check(err) {
+	if _, err := e.radiate(); err == nil {
 		e.count(AcksSent)
 	} else {
 		e.count(DropLateAck)

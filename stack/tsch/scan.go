@@ -21,7 +21,8 @@ func (e *Engine) scan() {
 		s.hop++
 		s.until = now.Add(time.Duration(e.net.Hopping.Len()) * e.net.EBPeriod)
 	}
-	if e.check(e.radio.Listen(e.net.Hopping.Channel(s.hop, 0))) && e.receive(now.Add(longestSleep)) {
+	ch := e.net.Hopping.Channel(s.hop, 0)
+	if e.check(e.radio.Listen(ch)) && e.receive(ch, now.Add(longestSleep)) {
 		f := &e.frame
 		if f.Type == frame.TypeBeacon && f.Src.Long != e.addr && e.readBeacon() && e.authenticate(f.Src.Long, e.event.Beacon.ASN) {
 			e.announce(EventBeacon, 0)

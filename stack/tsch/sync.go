@@ -29,7 +29,9 @@ type keepAlive struct {
 	// stretch, from 1 to maxStretch, slows keep-alives and beacons while the shared
 	// cells are crowded. At the set periods, 50 neighbours would drown each other.
 	stretch float64
-	heard   bool // the parent has been heard since the last keep-alive ended
+	// Since the last frame to the parent ended:
+	heard   bool   // the parent has been heard
+	corrupt uint64 // the count of corrupt frames has risen from this
 }
 
 func (k *keepAlive) stretched(d time.Duration) time.Duration {
@@ -60,7 +62,7 @@ func (e *Engine) hurryKeepAlive(now radio.Instant) {
 }
 
 func (e *Engine) queueKeepAlive(now radio.Instant) {
-	if parent := e.status.Parent; parent != 0 && now >= e.keepAlive.at && !e.queue.holds(parent) {
+	if parent := e.status.Parent; parent != 0 && now >= e.keepAlive.at && e.queue.first(parent) == nil {
 		e.enqueue(packet{to: parent, urgent: true, queued: now})
 	}
 }
@@ -68,13 +70,14 @@ func (e *Engine) queueKeepAlive(now radio.Instant) {
 // concludeKeepAlive plans the next after any frame to the parent has ended.
 func (e *Engine) concludeKeepAlive(acked bool, attempts uint8, now radio.Instant) {
 	k := &e.keepAlive
+	corrupt := e.status.Counters[DropCorrupt]
 	switch {
-	case attempts >= crowdedAttempts && k.heard: // a silent parent is not a crowd
+	case attempts >= crowdedAttempts && (k.heard || corrupt-k.corrupt > crowdedAttempts): // silence is not a crowd
 		k.stretch = min(2*k.stretch, maxStretch)
 	case acked && attempts == 1:
 		k.stretch = max(0.9*k.stretch, 1)
 	}
-	k.heard = false
+	k.heard, k.corrupt = false, corrupt
 	wait := min(k.stretched(min(k.interval, e.net.KeepAlive)), max(e.limits.SyncTimeout/4, e.net.KeepAlive))
 	if !acked {
 		wait = min(wait, e.limits.SyncTimeout/8)

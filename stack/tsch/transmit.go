@@ -19,7 +19,7 @@ func (e *Engine) transmit(s *slot, now radio.Instant) bool {
 	}
 	p := e.queue.pick(s.options&frame.LinkShared != 0)
 	switch {
-	case e.beacons.due(now, s.channel, e.net.Hopping.Len()):
+	case e.beacons.due(now, s.channel, &e.net.Hopping):
 		return e.sendBeacon(s, now)
 	case p != nil:
 		return e.sendPacket(s, p)
@@ -43,7 +43,7 @@ func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
 	}
 	if _, err := e.send(s, body); err == nil {
 		e.count(BeaconsSent)
-		period := e.beacons.sent(s.channel, e.keepAlive.stretched(e.net.EBPeriod))
+		period := e.beacons.sent(e.net.Hopping.Len(), e.beaconPeriod(now))
 		e.beacons.at = now.Add(e.jitter(period, 0.25))
 	}
 	return true
@@ -67,7 +67,7 @@ func (e *Engine) sendPacket(s *slot, p *packet) bool {
 	sfd, err := e.send(s, body)
 	if err != nil {
 		if err == radio.ErrBusy { //nolint:errorlint // outcomes are never wrapped
-			e.queue.backOff(p, e.rand)
+			e.backOff(p)
 		}
 		return true
 	}
@@ -82,11 +82,30 @@ func (e *Engine) sendPacket(s *slot, p *packet) bool {
 
 func (e *Engine) send(s *slot, body []byte) (radio.Instant, error) {
 	e.tx = radio.Transmission{Channel: s.channel, Body: body, SFD: s.sfd, Slack: frameSlack, CCA: e.net.CCA}
-	sfd, err := e.radio.Transmit(&e.tx)
-	if !e.check(err) && err == radio.ErrLate { //nolint:errorlint // outcomes are never wrapped
+	sfd, err := e.radiate()
+	if err == radio.ErrLate { //nolint:errorlint // outcomes are never wrapped
 		e.count(DropLateFrame)
 	}
 	return sfd, err
+}
+
+// radiate carries out e.tx.
+func (e *Engine) radiate() (radio.Instant, error) {
+	sfd, err := e.radio.Transmit(&e.tx)
+	if e.check(err) {
+		e.tap.keep(sfd, e.tx.Channel, 0, e.tx.Body)
+	}
+	return sfd, err
+}
+
+// backOff makes a packet wait. In a crowded cell, a keep-alive skips the first,
+// quick retries.
+func (e *Engine) backOff(p *packet) {
+	least := uint8(minExponent)
+	if p.payload.Len == 0 {
+		least += uint8(e.keepAlive.stretch / 2)
+	}
+	e.queue.backOff(p, least, e.rand)
 }
 
 // conclude waits for the ACK of a unicast, and retires it or lets it back off.
@@ -97,7 +116,7 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 	}
 	ready := e.clock.Now().Add(radio.Warmup+radio.SyncTime) <= end.Add(t.TxAckDelay)
 	acked := false
-	if e.receive(end.Add(t.RxAckDelay+t.AckWait)) && e.isAck(p, s.asn) {
+	if e.receive(s.channel, end.Add(t.RxAckDelay+t.AckWait)) && e.isAck(p, s.asn) {
 		e.count(AcksHeard)
 		correction, nack, timed := e.frame.Correction()
 		acked = !nack
@@ -114,7 +133,7 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 		p.attempts++
 	}
 	if !acked && p.attempts <= e.limits.MaxRetries {
-		e.queue.backOff(p, e.rand)
+		e.backOff(p)
 		return
 	}
 	if !acked {
@@ -152,6 +171,9 @@ func (e *Engine) retire(p *packet, acked bool, now radio.Instant) {
 
 func (e *Engine) enqueue(p packet) {
 	admitted := e.status.State >= Joining && (e.alias == 0 || p.payload.Len == 0)
+	if waiting := e.queue.first(p.to); admitted && waiting != nil && waiting.payload.Len == 0 {
+		e.queue.remove(waiting) // a keep-alive, whose job this frame does as well
+	}
 	if !admitted || e.queue.add(p) {
 		e.count(DropQueueFull)
 	}

@@ -25,8 +25,9 @@ func (f *filter) widen(offset, rate, latency float64) {
 	f.p[iLatency][iLatency] += latency * latency
 }
 
-// predict moves dt seconds on, the rate doing a random walk.
-func (f *filter) predict(dt, wander float64) {
+// predict moves dt seconds on. Rate and offset gain the variances wander and walk
+// in each.
+func (f *filter) predict(dt, wander, walk float64) {
 	p := &f.p
 	for j := range states {
 		p[iOffset][j] += dt * p[iRate][j]
@@ -34,7 +35,7 @@ func (f *filter) predict(dt, wander float64) {
 	for i := range states {
 		p[i][iOffset] += dt * p[i][iRate]
 	}
-	p[iOffset][iOffset] += wander * dt * dt * dt / 3
+	p[iOffset][iOffset] += wander*dt*dt*dt/3 + walk*dt
 	p[iOffset][iRate] += wander * dt * dt / 2
 	p[iRate][iOffset] = p[iOffset][iRate]
 	p[iRate][iRate] += wander * dt

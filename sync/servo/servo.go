@@ -45,9 +45,14 @@ const (
 	// calmWander is the variance that the rate gains in a second, for crystals
 	// that follow the weather. A host under changing load heats its crystal far
 	// faster, which shows as errors of one sign: then it is raised.
-	calmWander, mostWander = 2e-4, 10
+	calmWander, mostWander = 8e-4, 10
 	trendMemory            = 8 // samples
-	trendLimit             = 0.8
+	trendLimit             = 1.2
+
+	// damping adds a random walk of the offset, in step with the wander. Without
+	// it each hop amplifies its parent's errors by a quarter at the loop's own
+	// frequency, and a line of 30 nodes swings itself out of sync.
+	damping = 25
 
 	gate = 4 // standard deviations
 	// patience is the number of samples in a row that the gate may turn away.
@@ -60,9 +65,11 @@ const (
 // Servo follows one source at a time. Call Start first.
 type Servo struct {
 	filter
-	at      radio.Instant // of the filter's state
-	samples int
-	locked  bool
+	at       radio.Instant // of the filter's state
+	accepted radio.Instant // the last sample that passed the gate
+	streak   int           // those that have since patience last ran out, up to lockSamples
+	samples  int
+	locked   bool
 
 	noise  [2]float64 // variance of each Kind
 	wander float64
@@ -90,7 +97,8 @@ func (s *Servo) forget(offset, rate, latency float64) {
 
 // Update takes a sample. If it is accepted, the caller must apply the correction.
 func (s *Servo) Update(m Sample) (c Correction, accepted bool) {
-	s.predict(max(0, m.At.Sub(s.at).Seconds()), s.wander)
+	walk := damping * math.Sqrt(s.wander*min(s.noise[Frame], s.noise[Ack]))
+	s.predict(max(0, m.At.Sub(s.at).Seconds()), s.wander, walk)
 	s.at = m.At
 
 	sign := 1.0 // with which latency enters the sample
@@ -105,7 +113,8 @@ func (s *Servo) Update(m Sample) (c Correction, accepted bool) {
 	}
 
 	step, rate := s.correct(miss, sign, s.noise[m.Kind])
-	s.doubted = 0
+	s.doubted, s.accepted = 0, m.At
+	s.streak = min(s.streak+1, lockSamples)
 	s.samples = min(s.samples+1, lockSamples)
 	s.locked = s.locked || s.samples == lockSamples && s.p[iRate][iRate] < lockRate*lockRate
 	return Correction{micros(step), radio.PPM(rate)}, true
@@ -132,9 +141,16 @@ func (s *Servo) doubt(miss float64) (c Correction, convinced bool) {
 		return c, false
 	}
 	x, y, z := s.doubts[0], s.doubts[1], s.doubts[2]
+	median := max(min(x, y), min(max(x, y), z))
 	// It may have been a step or a change of rate: the next two samples will tell.
-	s.forget(joinOffset, joinRate, switchLatency)
-	return Correction{Step: micros(max(min(x, y), min(max(x, y), z)))}, true
+	// Doubting the rate more than that explains would shake the nodes below.
+	rate := float64(joinRate)
+	if s.streak == lockSamples {
+		rate = min(rate, 2*math.Abs(median)/max(1, s.at.Sub(s.accepted).Seconds()))
+	}
+	s.streak = 0
+	s.forget(joinOffset, rate, 0)
+	return Correction{Step: micros(median)}, true
 }
 
 func micros(us float64) time.Duration {
