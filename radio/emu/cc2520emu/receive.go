@@ -201,8 +201,10 @@ func (c *chip) clear() bool {
 	return mode&byEnergy == 0 || int(c.rssi()) < int(int8(c.mem[regCCACTRL0]))-int(mode&hysteresis)
 }
 
+// sampleCCA reads busy from a receiver that other nodes' frames have stopped
+// with an overflow. No host can rule that out, so it breaks no rule.
 func (c *chip) sampleCCA() {
-	if c.socket.Now() < c.rssiValid {
+	if c.socket.Now() < c.rssiValid && c.state != stateOverflow {
 		c.socket.Violate(ruleEarlyCCA)
 	}
 	c.sampledCCA = c.clear()
