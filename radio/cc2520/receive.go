@@ -118,21 +118,18 @@ func arrival(sfd radio.Instant, n int) radio.Instant {
 	return sfd.Add(time.Duration(n)*radio.ByteTime + margin)
 }
 
-// readLength returns how many bytes follow the PHR at the head of the FIFO,
-// having shown that this is the frame of the edge at sfd: that frame's PHR has
-// arrived, and the FIFO holds no other.
+// readLength returns how many bytes follow the PHR at the head of the FIFO. It
+// waits for the PHR of the edge at sfd, so a FIFO that turns out to hold only one
+// frame holds that edge's.
 func (d *Driver) readLength(sfd radio.Instant, running bool) (int, error) {
 	d.bus.Clock.SpinUntil(arrival(sfd, 1))
-	regs, err := d.lastFrame(regRXFIFOCNT, running)
+	regs, err := d.lastFrame(regRXFIRST, running)
 	if err != nil {
 		return 0, err
 	}
 	size := int(regs[regRXFIRST-regFSMSTAT1] & lengthMask)
-	switch {
-	case regs[0]&fsmFIFO == 0 || size <= radio.FCSLen:
+	if regs[0]&fsmFIFO == 0 || size <= radio.FCSLen {
 		return 0, d.giveUp(radio.ErrCorrupt)
-	case int(regs[regRXFIFOCNT-regFSMSTAT1]) > 1+size:
-		return 0, d.crowded()
 	}
 	return size, nil
 }

@@ -10,6 +10,7 @@ import (
 	"periph.io/x/conn/v3/physic"
 
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/radio/board"
 )
 
 const (
@@ -39,6 +40,8 @@ func (d *Driver) checkWiring() error {
 	switch w, b := &d.wiring, &d.bus; {
 	case b.SPI == nil || b.Clock == nil || b.Edges == nil || b.Reset == nil:
 		return errors.New("the bus lacks SPI, a clock, the SFD line or the reset line")
+	case w.Trigger != board.NotWired && b.Trigger == nil:
+		return errors.New("the wiring has a trigger line, and the bus lacks it")
 	case w.SPISpeed < physic.Hertz || w.SPISpeed > maxSPISpeed:
 		return fmt.Errorf("radio.spi_hz is %v: it must be above 0 and at most %v", w.SPISpeed, maxSPISpeed)
 	case w.CrystalTrim > maxTrim:

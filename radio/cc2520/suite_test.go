@@ -1,11 +1,14 @@
 package cc2520
 
 import (
-	"fmt"
+	"bytes"
+	"errors"
 	"testing"
 	"time"
 
+	"periph.io/x/conn/v3/gpio"
 	"periph.io/x/conn/v3/physic"
+	"periph.io/x/conn/v3/spi"
 
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/board"
@@ -86,23 +89,55 @@ func TestContractHoldsWithEveryUnverifiedFact(t *testing.T) {
 	}
 }
 
-// BenchmarkAck reports the share of ACKs that are on time, over 100,000 frames.
-func BenchmarkAck(b *testing.B) {
-	for _, mode := range []string{"pin", "strobe"} {
-		for _, host := range []struct {
-			profile     string
-			delay, wait time.Duration
-		}{{"pi4-rt", 1000 * us, 400 * us}, {"pi3-stock", 4000 * us, 800 * us}} {
-			for _, psdu := range []int{5, 29, 70, 71, radio.MaxPSDU} {
-				b.Run(fmt.Sprintf("%s/%s/%d", mode, host.profile, psdu), func(b *testing.B) {
-					rig, n := defaultRig(triggerModes()[mode]), psdu-radio.FCSLen
-					var rate float64
-					for b.Loop() {
-						rate = radiotest.AckRate(b, rig, host.profile, n, 100_000, host.delay, host.wait)
-					}
-					b.ReportMetric(100*rate, "%on-time")
-				})
-			}
-		}
+// newBench is an ideal host with the likeliest chip.
+func newBench(t *testing.T, w board.Wiring) *radiotest.Bench {
+	t.Helper()
+	return radiotest.NewBench(t, defaultRig(w), "ideal", 1)
+}
+
+func expect(t *testing.T, err, want error) {
+	t.Helper()
+	if !errors.Is(err, want) {
+		t.Fatalf("got %v, want %v", err, want)
 	}
+}
+
+// hears checks that the next frame arrives whole.
+func hears(t *testing.T, b *radiotest.Bench, r radio.Radio) {
+	t.Helper()
+	b.Must(r.Listen(15))
+	body, f := b.Body(radio.MaxBody), new(radio.Frame)
+	b.Inject(b.Peer, 15, b.In(ms), body)
+	b.Must(r.Receive(f, b.In(2*ms)))
+	if !bytes.Equal(f.Body(), body) {
+		t.Fatalf("got %x, want %x", f.Body(), body)
+	}
+}
+
+// tappedSPI lets a test come between the driver and the bus.
+type tappedSPI struct {
+	spi.Conn
+	tap func(packets []spi.Packet, send func() error) error
+}
+
+func (s tappedSPI) TxPackets(packets []spi.Packet) error {
+	return s.tap(packets, func() error { return s.Conn.TxPackets(packets) })
+}
+
+// tappedPin does the same for writes to a line.
+type tappedPin struct {
+	gpio.PinIO
+	tap func(write func() error) error
+}
+
+func (p tappedPin) Out(l gpio.Level) error { return p.tap(func() error { return p.PinIO.Out(l) }) }
+
+// alteredRig gives the driver a bus with changes.
+func alteredRig(w board.Wiring, alter func(*radio.Bus)) radiotest.Rig {
+	rig := defaultRig(w)
+	rig.NewDriver = func(bus radio.Bus, w board.Wiring) radio.Radio {
+		alter(&bus)
+		return New(bus, w)
+	}
+	return rig
 }

@@ -33,7 +33,7 @@ func (d *Driver) Transmit(t *radio.Transmission) (radio.Instant, error) {
 	}
 	latest, err := d.fire(t.CCA)
 	if err == nil && t.CCA {
-		err = d.checkClear()
+		err = d.checkClear(latest > limit(t))
 	}
 	if err != nil {
 		return 0, err
@@ -119,17 +119,23 @@ func (d *Driver) pulse() (radio.Instant, error) {
 
 // checkClear reads the verdict of STXONCCA, which the chip keeps through any
 // stall, and stops the receiver from coming back after the frame.
-func (d *Driver) checkClear() error {
+func (d *Driver) checkClear(stalled bool) error {
 	d.call.begin(opBCLR, bitRXEnable, opREGRD|regFSMSTAT1)
 	fsm := d.call.expect(1)
 	if err := d.run(); err != nil {
 		return err
 	}
-	if fsm[0]&fsmSampledCCA == 0 {
+	switch heard := fsm[0]&(fsmFIFO|fsmFIFOP) != 0; {
+	case stalled && heard: // the edge of that frame could pass for ours
+		return d.giveUp(radio.ErrLate)
+	case fsm[0]&fsmSampledCCA == 0:
 		return d.giveUp(radio.ErrBusy)
 	}
 	return nil
 }
+
+// limit returns the latest SFD that a trigger without a stall gives.
+func limit(t *radio.Transmission) radio.Instant { return t.SFD.Add(t.Slack + jitter) }
 
 // measure returns the end of the SFD, and trims the lead by it.
 //
@@ -137,12 +143,11 @@ func (d *Driver) checkClear() error {
 // chip saw it. Unless the SFD pin shows the frame to be on time, it is aborted:
 // if it is late, that is mostly before its preamble.
 func (d *Driver) measure(t *radio.Transmission, latest radio.Instant) (radio.Instant, error) {
-	limit := t.SFD.Add(t.Slack + jitter)
 	sfd := latest
-	if stalled := latest > limit; stalled || !d.hasTrigger() {
+	if stalled := latest > limit(t); stalled || !d.hasTrigger() {
 		deadline := latest.Add(edgeGrace)
 		if stalled {
-			deadline = t.SFD.Add(-toSFD) // already past
+			deadline = d.bus.Clock.Now()
 		}
 		at, ok, err := d.edge(deadline)
 		if err != nil {
@@ -153,7 +158,7 @@ func (d *Driver) measure(t *radio.Transmission, latest radio.Instant) (radio.Ins
 		}
 	}
 	d.lead.Trim(sfd)
-	if sfd > limit {
+	if sfd > limit(t) {
 		return 0, d.giveUp(radio.ErrLate)
 	}
 	return sfd, nil
