@@ -76,7 +76,7 @@ func BenchmarkAcks(b *testing.B) {
 		profile     string
 		delay, wait time.Duration
 	}{{"pi4-rt", 1000 * us, 400 * us}, {"pi3-stock", 4000 * us, 800 * us}} {
-		for _, n := range []int{3, 27, 60, 93, 98, radio.MaxBody} {
+		for _, n := range []int{3, 9, 27, 60, 89, 92, radio.MaxBody} {
 			b.Run(fmt.Sprintf("%s/%d", host.profile, n+radio.FCSLen), func(b *testing.B) {
 				var rate float64
 				for b.Loop() {

@@ -74,13 +74,14 @@ const (
 type state uint8
 
 const (
-	pOn          state = 0x00
-	busyRX       state = 0x01
-	busyTX       state = 0x02
-	rxOn         state = 0x06
-	trxOff       state = 0x08
-	pllOn        state = 0x09
-	inTransition state = 0x1f
+	pOn    state = 0x00 // powered, with the crystal stopped
+	trxOff state = 0x08 // the crystal runs
+	pllOn  state = 0x09 // the only state that a transmission can start from
+	busyTX state = 0x02 // from the trigger to the end of the frame
+	rxOn   state = 0x06 // searching for an SFD
+	busyRX state = 0x01 // from the SFD to the end of the frame
+
+	inTransition state = 0x1f // takes no command
 )
 
 func stateOf(status byte) state { return state(status & statusStateBits) }

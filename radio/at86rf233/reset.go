@@ -24,7 +24,7 @@ const (
 	manufacturer = 0x001f // Atmel
 )
 
-// Reset implements radio.Radio. It takes about 5 ms.
+// Reset implements radio.Radio. It takes under 5 ms at 3 MHz.
 func (d *Driver) Reset() error {
 	*d = Driver{bus: d.bus, wiring: d.wiring, lead: d.lead, mode: anyState}
 	for _, step := range []func() error{
