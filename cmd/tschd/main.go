@@ -29,12 +29,19 @@ func failed(err error) error {
 	return failure{err}
 }
 
+// reported marks an error that the user has been shown already.
+type reported struct{ error }
+
+func (r reported) Unwrap() error { return r.error }
+
 func main() {
 	err := rootCommand().Execute()
 	if err == nil {
 		return
 	}
-	fmt.Fprintln(os.Stderr, "tschd:", err)
+	if !errors.As(err, new(reported)) {
+		fmt.Fprintln(os.Stderr, "tschd:", err)
+	}
 	if errors.As(err, new(failure)) {
 		os.Exit(exitFailed)
 	}
@@ -45,12 +52,14 @@ func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "tschd",
 		Short:         "An IEEE 802.15.4 TSCH cluster head for Linux",
+		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
 	}
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(checkCommand(), keygenCommand(), simCommand(), decodeCommand())
+	root.AddCommand(runCommand(), statusCommand(), captureCommand(), slotProcessCommand())
+	root.AddCommand(checkCommand(), keygenCommand(), initCommand(), simCommand(), decodeCommand())
 	return root
 }

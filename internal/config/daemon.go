@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net/netip"
+	"strings"
 
 	"github.com/tschd/tschd/internal/config/tomlfile"
 	"github.com/tschd/tschd/radio"
@@ -25,6 +26,7 @@ type Daemon struct {
 	Realtime   Realtime
 	Emulation  *Emulation // nil with a real radio
 	Log        Log
+	Metrics    Metrics
 	Network    Network
 	Thresholds Thresholds
 	Firewall   Firewall
@@ -61,15 +63,24 @@ type Realtime struct {
 // AnyCPU leaves the slot process unpinned.
 const AnyCPU = -1
 
-// Emulation is the cluster that stands in for a radio. The daemon is its node 1.
+// Emulation is the cluster that stands in for a radio.
 type Emulation struct {
 	// Scenario has the daemon's Network, and no keys of its own.
 	Scenario *Scenario
 	Speed    float64 // virtual seconds a real second
+	Node     int     // which of the scenario's nodes the daemon is
 }
 
 // Log is what the daemon logs.
 type Log struct{ Level slog.Level }
+
+// String returns the level as the file has it.
+func (l Log) String() string { return strings.ToLower(l.Level.String()) }
+
+// Metrics is where Prometheus finds the daemon.
+type Metrics struct {
+	Listen netip.AddrPort // zero for nowhere
+}
 
 // Firewall is what is kept out of the cluster.
 type Firewall struct{ Block []netip.Prefix }
@@ -88,7 +99,8 @@ var daemonSchema = tomlfile.Schema{
 	{Path: "node", Keys: []string{"role", "keys", "state_dir", "socket", "eui64", "create_keys", "allow_published_keys"}},
 	radioTable,
 	{Path: "realtime", Keys: []string{"priority", "cpu"}},
-	{Path: "emulation", Keys: []string{"scenario", "speed"}},
+	{Path: "emulation", Keys: []string{"scenario", "speed", "node"}},
+	{Path: "metrics", Keys: []string{"listen"}},
 	{Path: "log", Keys: []string{"level"}},
 	networkTable,
 	thresholdsTable,
@@ -115,6 +127,7 @@ func parseDaemon(name string, text []byte) (*Daemon, error) {
 		Node:     readNode(f.Get("node")),
 		Realtime: readRealtime(f.Get("realtime")),
 		Log:      readLog(f.Get("log")),
+		Metrics:  readMetrics(f.Get("metrics")),
 		Network:  readNetwork(f.Get("network")),
 		Firewall: readFirewall(f.Get("firewall")),
 	}
@@ -123,7 +136,7 @@ func parseDaemon(name string, text []byte) (*Daemon, error) {
 	d.Radio = readWiring(f.Get("radio"), emulation.Present())
 	checkDaemonSupport(f, d)
 	if emulation.Present() {
-		if d.Emulation, err = readEmulation(emulation, d.Network); err != nil && f.Err() == nil {
+		if d.Emulation, err = readEmulation(emulation, d); err != nil && f.Err() == nil {
 			return nil, err
 		}
 	}
@@ -142,7 +155,7 @@ func readNode(t *tomlfile.Value) Node {
 		Role:               tomlfile.Enum(t.Get("role"), Head, Head, Member),
 		Keys:               t.Get("keys").Path("keys.toml"),
 		StateDir:           t.Get("state_dir").Path("/var/lib/tschd"),
-		Socket:             t.Get("socket").Path("/run/tschd/control"),
+		Socket:             t.Get("socket").Path(defaultSocket),
 		EUI64:              readEUI64(t.Get("eui64")),
 		CreateKeys:         t.Get("create_keys").Bool(false),
 		AllowPublishedKeys: t.Get("allow_published_keys").Bool(false),
@@ -181,6 +194,26 @@ func readLog(t *tomlfile.Value) Log {
 	return Log{levels[tomlfile.Enum(t.Get("level"), "info", "debug", "info", "warn", "warning", "error")]}
 }
 
+// readMetrics takes a port alone to be on loopback.
+func readMetrics(t *tomlfile.Value) Metrics {
+	v := t.Get("listen")
+	if !v.Present() {
+		return Metrics{}
+	}
+	text := v.Word()
+	if port, ok := v.ParseNumber(); ok {
+		text = fmt.Sprint(port)
+	}
+	if text = strings.TrimPrefix(strings.TrimPrefix(text, "localhost"), ":"); !strings.Contains(text, ":") {
+		text = "127.0.0.1:" + text
+	}
+	listen, err := netip.ParseAddrPort(text)
+	if err != nil || listen.Port() == 0 {
+		v.Want(`a port, or an IP address and a port such as "127.0.0.1:9464"`)
+	}
+	return Metrics{listen}
+}
+
 func readFirewall(t *tomlfile.Value) (fw Firewall) {
 	for _, item := range t.Get("block").List(`["2001:db8::/32"]`) {
 		prefix, ok := parsePrefix(item.Word())
@@ -193,7 +226,7 @@ func readFirewall(t *tomlfile.Value) (fw Firewall) {
 }
 
 // readEmulation returns the faults of the scenario, which name its own file.
-func readEmulation(t *tomlfile.Value, network Network) (*Emulation, error) {
+func readEmulation(t *tomlfile.Value, d *Daemon) (*Emulation, error) {
 	e := &Emulation{Speed: 1}
 	if v := t.Get("speed"); v.Present() {
 		var ok bool
@@ -209,6 +242,22 @@ func readEmulation(t *tomlfile.Value, network Network) (*Emulation, error) {
 			t.Get("scenario").Failf("%v", err)
 		}
 	}
-	e.Scenario, err = parseScenario(path, text, &network)
+	if e.Scenario, err = parseScenario(path, text, &d.Network); err == nil {
+		e.Node = readEmulatedNode(t, d.Node.Role, e.Scenario.Topology.Nodes)
+	}
 	return e, err
+}
+
+func readEmulatedNode(t *tomlfile.Value, role Role, nodes int) int {
+	v := t.Get("node")
+	if role == Head {
+		if tomlfile.Int(v, 1, 1, nodes) != 1 {
+			v.Failf("the head is node 1; to be another, set node.role = %q", Member)
+		}
+		return 1
+	}
+	if nodes < 2 {
+		t.Get("scenario").Failf("has only a head, and this daemon is a member")
+	}
+	return tomlfile.Int(v, 2, 2, max(2, nodes))
 }

@@ -27,7 +27,8 @@ func (d *Daemon) Settings() []Setting {
 	s.cold("realtime.priority", d.Realtime.Priority)
 	s.cold("realtime.cpu", d.Realtime.CPU)
 	s.emulation(d.Emulation)
-	s.hot("log.level", strings.ToLower(d.Log.Level.String()))
+	s.hot("log.level", d.Log)
+	s.coldIf(d.Metrics.Listen.IsValid(), "metrics.listen", d.Metrics.Listen)
 	s.network(d.Network)
 	s.thresholds(d.Thresholds)
 	s.hot("firewall.block", list(d.Firewall.Block))
@@ -101,12 +102,14 @@ func (s *settings) radio(w board.Wiring) {
 }
 
 func (s *settings) emulation(e *Emulation) {
-	var scenario, speed string
+	var scenario, speed, node string
 	if e != nil {
 		scenario, speed = cmp.Or(e.Scenario.Path, "default"), strconv.FormatFloat(e.Speed, 'g', -1, 64)
+		node = strconv.Itoa(e.Node)
 	}
 	s.cold("emulation.scenario", scenario)
 	s.cold("emulation.speed", speed)
+	s.cold("emulation.node", node)
 }
 
 func (s *settings) network(n Network) {
@@ -130,4 +133,17 @@ func (s *settings) thresholds(t Thresholds) {
 	s.hot("thresholds.max_retries", t.MaxRetries)
 	s.hot("thresholds.queue_age", t.QueueAge)
 	s.hot("thresholds.member_timeout", t.MemberTimeout)
+}
+
+// WithHot returns a copy of d that has the hot settings of next. A sync timeout
+// that only suits next's keep-alive period waits for the restart, as that does.
+func (d *Daemon) WithHot(next *Daemon) *Daemon {
+	merged := *d
+	n := &merged.Node
+	n.Keys, n.CreateKeys, n.AllowPublishedKeys = next.Node.Keys, next.Node.CreateKeys, next.Node.AllowPublishedKeys
+	merged.Log, merged.Thresholds, merged.Firewall, merged.Warnings = next.Log, next.Thresholds, next.Firewall, next.Warnings
+	if merged.Thresholds.SyncTimeout <= 2*d.Network.KeepAlive {
+		merged.Thresholds.SyncTimeout = d.Thresholds.SyncTimeout
+	}
+	return &merged
 }

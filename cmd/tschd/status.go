@@ -1,0 +1,53 @@
+package main
+
+import (
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/control"
+)
+
+func statusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show the running daemon and its cluster",
+		Long: `Ask the running daemon for its state, its drops by reason, and the cluster as a
+tree of time parents, with each member's offset, drift and link quality.`,
+		Args: onlyConfig,
+	}
+	connect := clientFlags(cmd)
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		client, err := connect()
+		if err != nil {
+			return err
+		}
+		status, err := client.Status(cmd.Context())
+		switch {
+		case err != nil:
+			return failed(err)
+		case *asJSON:
+			return failed(printJSON(cmd.OutOrStdout(), status))
+		}
+		return failed(status.WriteText(cmd.OutOrStdout()))
+	}
+	return cmd
+}
+
+// clientFlags gives a command the flags that lead to the daemon's socket.
+func clientFlags(cmd *cobra.Command) (connect func() (control.Client, error)) {
+	path := configFlag(cmd)
+	socket := cmd.Flags().String("socket", "", "use the control socket `FILE`, whatever the config says")
+	return func() (control.Client, error) {
+		if *socket != "" {
+			return control.Client{Socket: *socket}, nil
+		}
+		found, err := config.FindSocket(*path)
+		if err != nil {
+			return control.Client{}, fmt.Errorf("%w; --socket FILE does without the config", err)
+		}
+		return control.Client{Socket: found}, nil
+	}
+}

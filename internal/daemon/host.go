@@ -1,0 +1,88 @@
+package daemon
+
+import (
+	"fmt"
+	"time"
+
+	"github.com/tschd/tschd/internal/control"
+	"github.com/tschd/tschd/internal/logbook"
+	"github.com/tschd/tschd/internal/node"
+	"github.com/tschd/tschd/internal/state"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/tsch"
+)
+
+// nodeHost is the daemon as its node sees it.
+type nodeHost daemon
+
+func (h *nodeHost) Command(c *tsch.Command) { h.slots.Send(c) }
+
+func (h *nodeHost) Save(s *state.State) error {
+	began := time.Now()
+	err := state.Save(h.disk, s)
+	if err == nil {
+		(*daemon)(h).logf(logbook.StateSaved, "reserved slots up to ASN %d in %v", s.Overall().Reserved, time.Since(began))
+	}
+	return err
+}
+
+func (h *nodeHost) Deliver(from radio.EUI64, data []byte) {
+	h.Log.Write(logbook.Entry{Event: logbook.Reading, Node: from, Text: fmt.Sprintf("%d bytes from %v", len(data), from)})
+}
+
+func (h *nodeHost) Notify(n node.Notice) {
+	reason := n.Reason
+	n.Reason = ""
+	h.Log.Write(logbook.Entry{Event: noticeEvents[n.Kind], Text: n.String(), Node: n.Peer, ASN: n.ASN, Reason: reason})
+}
+
+var noticeEvents = map[node.NoticeKind]logbook.Event{
+	node.Leading: logbook.Leading, node.Recovering: logbook.Recovering, node.Scanning: logbook.Scanning,
+	node.Joined: logbook.Joined, node.ParentChanged: logbook.ParentChanged, node.SyncLost: logbook.SyncLost,
+	node.CannotJoin: logbook.CannotJoin, node.MemberJoined: logbook.MemberJoined, node.MemberLost: logbook.MemberLost,
+	node.KeyFollowed: logbook.KeyFollowed, node.RadioFault: logbook.RadioFault, node.RadioRestored: logbook.RadioRestored,
+	node.HostLate: logbook.HostLate, node.StateUnwritable: logbook.StateUnwritable, node.StateWritable: logbook.StateWritable,
+	node.ASNWentBack: logbook.ASNWentBack,
+}
+
+// trace logs authentic frames at the debug level.
+func (d *daemon) trace(e *tsch.Event) {
+	if !d.Log.Enabled(logbook.Heard) || e.Kind != tsch.EventBeacon && e.Kind != tsch.EventData {
+		return
+	}
+	what := "data"
+	if e.Kind == tsch.EventBeacon {
+		what = "a beacon"
+	}
+	text := fmt.Sprintf("heard %s from %v at %d dBm with key %d, %v off our slots", what, e.Peer, e.RSSI, e.Key, e.Offset)
+	d.Log.Write(logbook.Entry{Event: logbook.Heard, Text: text, Node: e.Peer, ASN: e.ASN})
+}
+
+// summaryPeriod is often enough to date a slow decline, months later.
+const summaryPeriod = time.Hour
+
+// summary is what the last summary in the log had counted.
+type summary struct {
+	logged          int
+	counters, drops map[string]uint64
+}
+
+func (d *daemon) summarise(s *control.Status) {
+	m := &d.summary
+	if int(time.Since(d.began)/summaryPeriod) == m.logged {
+		return
+	}
+	c, drops := increase(s.Counters, m.counters), increase(s.Drops, m.drops)
+	*m = summary{m.logged + 1, s.Counters, s.Drops}
+	text := fmt.Sprintf("%s; in the last hour, heard %d data frames, sent %d and dropped %s",
+		s.Headline(), c["data_heard"], c["data_sent"], control.DescribeDrops(drops))
+	d.Log.Write(logbook.Entry{Event: logbook.Summary, Text: text, ASN: s.ASN})
+}
+
+func increase(now, before map[string]uint64) map[string]uint64 {
+	by := map[string]uint64{}
+	for name, count := range now {
+		by[name] = count - before[name]
+	}
+	return by
+}

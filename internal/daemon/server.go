@@ -1,0 +1,66 @@
+package daemon
+
+import (
+	"context"
+	"encoding/json"
+	"fmt"
+	"io"
+	"log"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/tschd/tschd/internal/control"
+	"github.com/tschd/tschd/internal/metrics"
+)
+
+const requestTime = 10 * time.Second
+
+// listen opens the control socket and, if it is asked for, the metrics port.
+func (d *daemon) listen(ctx context.Context, cleanup *cleanups) error {
+	socket, err := control.Listen(ctx, d.cfg.Node.Socket)
+	if err != nil {
+		return fmt.Errorf("node.socket: %w", err)
+	}
+	mux := http.NewServeMux()
+	mux.HandleFunc("GET "+control.StatusPath, d.serveStatus)
+	mux.HandleFunc("GET "+control.CapturePath, d.serveCapture)
+	serveHTTP(socket, mux, 0, cleanup)
+
+	if address := d.cfg.Metrics.Listen; address.IsValid() {
+		port, err := net.ListenTCP("tcp", net.TCPAddrFromAddrPort(address))
+		if err != nil {
+			return fmt.Errorf("metrics.listen: %w", err)
+		}
+		mux := http.NewServeMux()
+		mux.Handle("GET /metrics", metrics.Handler(func() *control.Status { return d.askStatus(ctx) }))
+		serveHTTP(port, mux, requestTime, cleanup)
+	}
+	return nil
+}
+
+func serveHTTP(l net.Listener, h http.Handler, writeTime time.Duration, cleanup *cleanups) {
+	server := &http.Server{
+		Handler: h, ReadHeaderTimeout: requestTime, IdleTimeout: requestTime, WriteTimeout: writeTime, MaxHeaderBytes: 8 << 10,
+		ErrorLog: log.New(io.Discard, "", 0), // a client's faults are not the operator's
+	}
+	go func() { _ = server.Serve(l) }() // it ends when it is closed
+	cleanup.close(l)                    // in case Serve has yet to take it
+	cleanup.close(server)
+}
+
+// askStatus returns nil if the daemon is stopping.
+func (d *daemon) askStatus(ctx context.Context) (s *control.Status) {
+	d.call(ctx, func() { s = d.status() })
+	return s
+}
+
+func (d *daemon) serveStatus(w http.ResponseWriter, r *http.Request) {
+	s := d.askStatus(r.Context())
+	if s == nil {
+		http.Error(w, "the daemon is stopping", http.StatusServiceUnavailable)
+		return
+	}
+	w.Header().Set("Content-Type", "application/json")
+	_ = json.NewEncoder(w).Encode(s) // the client may have gone
+}

@@ -1,0 +1,58 @@
+// Package slotproc is the slot process, and the control process's handle on it.
+//
+// The slot process is a second run of the same executable. It owns the radio, or
+// an emulated cluster, and never waits for the control process.
+package slotproc
+
+import (
+	"errors"
+	"time"
+	"unsafe"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/tsch"
+)
+
+// Subcommand is the hidden command that must call Main.
+const Subcommand = "slot-process"
+
+// linkFD is the slot process's end of a SOCK_SEQPACKET pair. Each datagram is one
+// tsch.Command or tsch.Event as it lies in memory: both ends are one executable.
+const linkFD = 3
+
+// opClusterKeys carries the key file to the other nodes of an emulated cluster.
+const opClusterKeys tsch.Op = 0xff
+
+func bytesOf[T tsch.Command | tsch.Event](message *T) []byte {
+	return unsafe.Slice((*byte)(unsafe.Pointer(message)), unsafe.Sizeof(*message))
+}
+
+var errBadEvent = errors.New("the slot process sent a message that is not an event")
+
+// decodeEvent copies a datagram into e.
+func decodeEvent(datagram []byte, e *tsch.Event) error {
+	if len(datagram) != len(bytesOf(e)) {
+		return errBadEvent
+	}
+	if copy(bytesOf(e), datagram); e.Kind < tsch.EventStatus || e.Kind > tsch.EventFrame {
+		return errBadEvent
+	}
+	return nil
+}
+
+// brief is what the slot process reads on its standard input. It holds no key.
+type brief struct {
+	Config string // the path
+	Addr   radio.EUI64
+}
+
+// Greeting is what it writes on its standard output, once its radio works.
+type Greeting struct {
+	Error    string
+	Warnings []string
+	Radio    string // in words
+	// Boot names the run of the clock that its instants are on.
+	Boot string
+	// Wall is the time of day, which in an emulation runs at the emulation's speed.
+	Wall time.Time
+}
