@@ -58,6 +58,8 @@ type Guest struct {
 type Node interface {
 	ID() int
 	Crystal() *emu.Crystal
+	// Powered is true through a restart too.
+	Powered() bool
 	// Running reports whether it has power and its program is up.
 	Running() bool
 	// Synced reports what the node itself believes.

@@ -30,7 +30,7 @@ func (c *Cluster) Apply(e config.Event) {
 			n.stop(true)
 			restart.Stop()
 		case config.PowerOn:
-			if !n.Running() {
+			if !n.Powered() {
 				restart.Set(now)
 			}
 		case config.Restart:

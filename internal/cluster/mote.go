@@ -27,6 +27,7 @@ type Mote struct {
 	pending        *moteOrder // a send that has not ended
 	radiating      bool
 
+	powered    bool
 	synced     bool
 	desyncs    int
 	lastAsked  emu.Time
@@ -60,6 +61,9 @@ func (m *Mote) ID() int { return m.spec.ID }
 // Crystal implements Node.
 func (m *Mote) Crystal() *emu.Crystal { return &m.crystal }
 
+// Powered implements Node.
+func (m *Mote) Powered() bool { return m.powered }
+
 // Running implements Node.
 func (m *Mote) Running() bool { return m.program != nil }
 
@@ -72,6 +76,10 @@ func (m *Mote) Desyncs() int { return m.desyncs }
 func (m *Mote) antenna() *emu.Antenna { return m.radio.Antenna }
 
 func (m *Mote) start() {
+	if !m.powered {
+		m.powered = true
+		m.crystal.Restart(m.cluster.World.Now(), 0)
+	}
 	o := &m.cluster.options
 	program, err := startMoteProgram(m.spec, o.Scenario.Dir, o.Stderr)
 	if err != nil {
@@ -90,9 +98,7 @@ func (m *Mote) stop(cutPower bool) {
 	m.wake.Stop()
 	m.preamble.Stop()
 	m.radio.Antenna.Off()
-	if cutPower {
-		m.crystal.Restart(m.cluster.World.Now(), 0)
-	}
+	m.powered = m.powered && !cutPower
 }
 
 func (m *Mote) fail(err error) {

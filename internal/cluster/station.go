@@ -31,6 +31,7 @@ type Station struct {
 	wiring   board.Wiring
 	profile  emu.Profile
 	rand     *rand.Rand
+	powered  bool
 	running  bool
 	boots    int
 	desyncs  int
@@ -63,11 +64,21 @@ func (s *Station) ID() int { return s.id }
 // Crystal implements Node.
 func (s *Station) Crystal() *emu.Crystal { return s.Board.Crystal }
 
+// Powered implements Node.
+func (s *Station) Powered() bool { return s.powered }
+
 // Running implements Node.
 func (s *Station) Running() bool { return s.running }
 
-// Synced implements Node.
-func (s *Station) Synced() bool { return s.Engine != nil && s.Engine.Status().State >= tsch.Following }
+// Synced implements Node. The engine alone would say so while a beacon is still
+// being proved, and the control side alone before the engine has its grid.
+func (s *Station) Synced() bool {
+	if s.Engine == nil || s.Engine.Status().State < tsch.Following {
+		return false
+	}
+	_, _, synced := s.Control.Place()
+	return synced
+}
 
 // Desyncs implements Node.
 func (s *Station) Desyncs() int { return s.desyncs }
@@ -75,7 +86,7 @@ func (s *Station) Desyncs() int { return s.desyncs }
 func (s *Station) antenna() *emu.Antenna { return s.Board.Antenna }
 
 func (s *Station) start() {
-	s.running = true
+	s.powered, s.running = true, true
 	s.Board.Start(func(bus radio.Bus) {
 		r := chargedRadio{chip.NewDriver(bus, s.wiring), s}
 		for r.Reset() != nil {
@@ -118,6 +129,7 @@ func (s *Station) stop(cutPower bool) {
 	s.Board.Kill()
 	s.running, s.Engine, s.Control, s.commands, s.polled = false, nil, nil, s.commands[:0], 0
 	if cutPower {
+		s.powered = false
 		s.Board.PowerOff()
 		s.Disk.PowerCut(s.rand.IntN(2) == 0)
 		s.boots++

@@ -42,7 +42,7 @@ func (n *Node) diagnose() {
 	if n.now >= d.due {
 		d.wait = min(2*d.wait, rarestComplaint)
 		d.due = n.now.Add(d.wait)
-		if !n.isHead() && !n.synced() {
+		if !n.isHead() && (!n.synced() || n.unanswered()) {
 			n.notify(CannotJoin, 0, n.hint())
 		}
 	}

@@ -9,12 +9,7 @@ import (
 	"github.com/tschd/tschd/stack/tsch"
 )
 
-const (
-	proofTimeout = 5 * time.Second
-	// farAhead is a jump in the ASN that one beacon is not trusted for. Sending
-	// there would bar the node from the real network until its keys change.
-	farAhead = leap / 2
-)
+const proofTimeout = 5 * time.Second
 
 func (n *Node) scan() {
 	n.tree.leave()
@@ -41,6 +36,7 @@ func (n *Node) consider(e *tsch.Event) {
 		return
 	case asn < span.Used && span.Used == span.Reserved:
 		n.wentBack(e.Peer, asn, span.Used)
+		n.settle()
 		return
 	}
 	if !n.isHead() {
@@ -50,9 +46,11 @@ func (n *Node) consider(e *tsch.Event) {
 	n.network = join.Network
 	n.tree.join(e, n.now)
 
-	// A beacon may be a replay. Where that could make us send in a used slot, ask
-	// under an address that has never been used, and see if anyone answers.
-	if n.isHead() || asn < span.Reserved || span.Reserved > 0 && asn > span.Reserved+farAhead {
+	// A beacon may be a replay, so ask under an address that has never been used,
+	// and see if anyone answers. That is needed even where our own slots are safe:
+	// once joined we answer such questions, and would vouch for the replayed time.
+	// A node with no past is spared, since no beacon can lead an asker to it.
+	if n.isHead() || span.Reserved > 0 {
 		join.Alias = RandomAddress(n.cfg.Rand.Uint64())
 		n.enter(proving, join)
 		return
@@ -86,6 +84,7 @@ func (n *Node) awaitProof() {
 	span := n.span()
 	switch {
 	case n.engine.State == tsch.Idle || !n.engine.Answered && n.elapsed() > n.proofTime():
+		n.tryNextKey()
 		n.scan()
 	case !n.engine.Answered:
 	case n.isHead():
@@ -118,7 +117,7 @@ func (n *Node) stayJoined(was tsch.State) {
 		return
 	}
 	if n.engine.State == tsch.Following && was != tsch.Following {
-		n.notify(Joined, n.tree.parent, fmt.Sprintf("%d hops from the head", n.tree.metric))
+		n.notify(Joined, n.tree.parent, fmt.Sprintf("at hop %d", n.tree.metric))
 		n.diagnosis.restart(n)
 		n.reportAt = n.now
 	}

@@ -2,6 +2,7 @@ package node
 
 import (
 	"fmt"
+	"slices"
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
@@ -38,10 +39,27 @@ func (k *keyChoice) holds(index security.KeyIndex) bool {
 	return ok
 }
 
-// hear starts a join from the file's choice, but with the beacon key on the air.
+// hear starts a join with the beacon key on the air.
 func (k *keyChoice) hear(beacon security.KeyIndex) {
 	if k.holds(beacon) {
-		k.beacon, k.data = beacon, k.file.Data
+		k.beacon = beacon
+	}
+}
+
+// tryNextKey moves an unanswered member on to another data key. Its file may name
+// one that the network has dropped or does not have yet, and only an ACK would show
+// the right one. The beacon key, which may be public, is passed over.
+func (n *Node) tryNextKey() {
+	k := &n.keys
+	if k.file == nil || n.isHead() {
+		return
+	}
+	for index := k.data + 1; index != k.data; index++ {
+		if k.holds(index) && (index == k.file.Data || index != k.beacon && index != k.file.Beacon) {
+			k.data = index
+			n.sendKeys()
+			return
+		}
 	}
 }
 
@@ -78,12 +96,12 @@ func (n *Node) cover(keys []string) error {
 	if used := l.state.Span(keys).Used; used > max(n.asn, l.held.From) {
 		return fmt.Errorf("one of these keys was used up to ASN %d, and the network is at %d: use a new one", used, n.asn)
 	}
-	for _, key := range keys {
-		if l.state.Span([]string{key}).Reserved < l.held.Until {
-			if err := n.reserve(keys); err != nil {
-				return fmt.Errorf("a new key cannot be used before the state is written: %w", err)
-			}
-		}
+	if !slices.ContainsFunc(keys, func(key string) bool { return l.state.Span([]string{key}).Reserved < l.held.Until }) {
+		return nil
+	}
+	// The old keys too: the engine gets the longer permit before it drops them.
+	if err := n.reserve(slices.Concat(n.keys.fingerprints, keys)); err != nil {
+		return fmt.Errorf("a new key cannot be used before the state is written: %w", err)
 	}
 	return nil
 }

@@ -99,9 +99,23 @@ func (n *Node) reserve(keys []string) error {
 // condemn gives up the rest of an old reservation. A network whose ASN has gone
 // back will pass through it again, and then being live would prove nothing.
 func (n *Node) condemn() {
+	reserved := n.ledger.state.Span(n.keys.fingerprints).Reserved
+	n.store(state.Span{Used: reserved, Reserved: reserved})
+}
+
+// settle stores how far this run has sent. The next run would otherwise take a
+// network that has gone back to within our reservation for the one that we left.
+func (n *Node) settle() {
+	span := n.ledger.state.Span(n.keys.fingerprints)
+	if used := n.engine.Unused; used > span.Used && used <= span.Reserved {
+		n.store(state.Span{Used: used, Reserved: span.Reserved})
+	}
+}
+
+// store records a span that permits nothing new, so it holds even if the disk fails.
+func (n *Node) store(span state.Span) {
 	l := &n.ledger
-	span := l.state.Span(n.keys.fingerprints)
-	l.state = l.state.With(n.keys.fingerprints, state.Span{Used: span.Reserved, Reserved: span.Reserved})
+	l.state = l.state.With(n.keys.fingerprints, span)
 	if err := n.host.Save(l.state); err != nil {
 		n.notify(StateUnwritable, 0, err.Error())
 	}

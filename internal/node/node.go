@@ -6,6 +6,7 @@
 package node
 
 import (
+	"errors"
 	"math/rand/v2"
 	"time"
 
@@ -77,11 +78,22 @@ type Node struct {
 	reportAt  radio.Instant
 }
 
+// ErrUnknownPast is for a head whose State is Lost. Unlike a member, it has no
+// network to show it which slots are still to come.
+var ErrUnknownPast = errors.New("this head has a set address and no state file, so it cannot know which nonces it has used; " +
+	"restore the file, or remove node.eui64 to have a new address drawn")
+
 // New returns a node that starts at its engine's first event.
 func New(cfg Config, host Host) (*Node, error) {
 	network, err := engineNetwork(cfg.Network)
 	if err != nil {
 		return nil, err
+	}
+	switch {
+	case cfg.State.Lost && cfg.Keys == nil:
+		cfg.State = cfg.State.With(nil, state.Span{}) // without keys there are no nonces
+	case cfg.State.Lost && cfg.Role == config.Head:
+		return nil, ErrUnknownPast
 	}
 	n := &Node{cfg: cfg, host: host, network: network}
 	n.engine.RadioOK = true
@@ -197,6 +209,8 @@ func (n *Node) onSent(e *tsch.Event) {
 	}
 	if e.Acked {
 		n.followKey(e.Peer, &n.keys.data, e.Key)
+	} else if n.unanswered() {
+		n.tryNextKey()
 	}
 	n.tree.sent(e)
 	n.chooseParent()
@@ -210,6 +224,9 @@ func (n *Node) SetThresholds(t config.Thresholds) {
 }
 
 func (n *Node) isHead() bool { return n.cfg.Role == config.Head }
+
+// unanswered reports whether a member has had nothing but beacons since it joined.
+func (n *Node) unanswered() bool { return !n.engine.Answered && !n.tree.advertising }
 
 func (n *Node) order(c tsch.Command) {
 	n.command = c

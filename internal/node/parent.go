@@ -67,7 +67,7 @@ func (n *Node) changeParent(to *neighbour, reason string) {
 }
 
 // advertise passes time on once it is worth having, and warns the children when it
-// is about to end.
+// is about to end. Until the parent has answered, that time may be a replay.
 func (n *Node) advertise(pathless bool) {
 	t, e := &n.tree, &n.engine
 	following := e.State == tsch.Following && e.Epoch == n.epoch
@@ -75,7 +75,7 @@ func (n *Node) advertise(pathless bool) {
 	if pathless || following && n.now.Sub(e.Heard) > n.cfg.Thresholds.SyncTimeout-farewell {
 		metric = noPath
 	}
-	first := !t.advertising && following && e.Locked && metric != noPath
+	first := !t.advertising && following && e.Locked && e.Answered && metric != noPath
 	if first || t.advertising && metric != t.advertised {
 		t.advertising, t.advertised = true, metric
 		n.order(tsch.Command{Op: tsch.OpAdvertise, Metric: metric})

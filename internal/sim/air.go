@@ -52,21 +52,22 @@ func (s *Sim) onAir(from *emu.Antenna, signal *emu.Signal) {
 	}
 	asn, late, placed := s.slotOf(n, signal.SFD, isAck)
 
-	w := &s.watches[from.ID-1]
 	switch {
+	case n == nil: // an outsider, which is captured but not judged
 	case isAck:
-		s.settleAck(&w.owed, signal.SFD, &f)
+		s.settleAck(&s.watches[from.ID-1].owed, signal.SFD, &f)
 	case outside && placed && n.Synced() && from.ID != cluster.HeadID:
+		w := &s.watches[from.ID-1]
 		s.record(w, late)
 		w.wasInStep = w.wasInStep && (!isBeacon || beacon.ASN == asn)
-		if f.AckRequest && f.Open(s.cipher(f.KeyIndex), f.Src.Long, asn) != security.ErrMIC && len(f.Payload()) == 0 { //nolint:errorlint // it is not wrapped
+		if f.AckRequest && s.open(&f, asn) && len(f.Payload()) == 0 {
 			w.parent = f.Dst.Long
 		}
 	}
 	if isBeacon {
 		asn, placed = beacon.ASN, true
 	}
-	if parsed && placed && f.Level != security.None {
+	if n != nil && parsed && placed && f.Level != security.None {
 		s.logNonce(n, &f, asn)
 	}
 	s.capture(capture.Record{Time: time.Duration(signal.SFD), Channel: signal.Channel, ASN: asn, HasASN: placed, PSDU: signal.PSDU()})
@@ -88,17 +89,19 @@ func (s *Sim) onReceive(at *emu.Antenna, signal *emu.Signal) {
 		f   frame.Frame
 	)
 	n := s.Cluster.Node(at.ID)
-	if !s.counting() || !n.Synced() || !parse(signal, &buf, &f) || !f.AckRequest || f.Dst != frame.Extended(cluster.Address(at.ID)) {
+	if n == nil || !s.counting() || !synced(n) || !parse(signal, &buf, &f) || !f.AckRequest || f.Dst != frame.Extended(cluster.Address(at.ID)) {
 		return
 	}
 	asn, late, placed := s.slotOf(n, signal.SFD, false)
-	if !placed || late.Abs() > s.head.guard() || f.Level != s.scenario.Network.Security || f.PAN != s.scenario.Network.PAN {
-		return
-	}
-	if f.Level == security.None || f.Open(s.cipher(f.KeyIndex), f.Src.Long, asn) == nil {
+	if placed && late.Abs() <= s.head.guard() && (!f.HasPAN || f.PAN == s.scenario.Network.PAN) && s.open(&f, asn) {
 		s.acks.Due++
 		s.watches[at.ID-1].owed = owedAck{signal.End().Add(s.head.timeslot.TxAckDelay), f.Seq, -late}
 	}
+}
+
+// open decrypts a data frame, and reports whether the network would accept it.
+func (s *Sim) open(f *frame.Frame, asn radio.ASN) bool {
+	return f.Level == s.scenario.Network.Security && (f.Level == security.None || f.Open(s.cipher(f.KeyIndex), f.Src.Long, asn) == nil)
 }
 
 func (s *Sim) settleAck(owed *owedAck, sfd emu.Time, f *frame.Frame) {

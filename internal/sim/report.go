@@ -59,8 +59,8 @@ func (s *Sim) Report() *Report {
 	for i, n := range s.Cluster.Nodes {
 		w := &s.watches[i]
 		report := NodeReport{
-			ID: n.ID(), Honest: true, Running: n.Running(), Synced: n.Synced(), Hops: s.hops(n), Desyncs: n.Desyncs(),
-			Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n),
+			ID: n.ID(), Honest: true, Running: n.Running(), Synced: synced(n), Hops: s.hops(n),
+			Desyncs: n.Desyncs() - w.earlyDesyncs, Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n),
 		}
 		if parent := s.parent(n); parent != nil {
 			report.TimeParent = new(parent.ID())

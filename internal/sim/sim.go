@@ -64,6 +64,9 @@ func New(scenario *config.Scenario, o Options) (*Sim, error) {
 		return nil, err
 	}
 	s.Cluster.World.OnAir, s.Cluster.World.OnReceive = s.onAir, s.onReceive
+	if scenario.Warmup > 0 {
+		s.Cluster.World.NewTimer(s.endWarmup).Set(emu.Time(scenario.Warmup))
+	}
 	return s, nil
 }
 

@@ -39,10 +39,20 @@ type tally struct {
 type watch struct {
 	tally
 	owed owedAck
+	// earlyDesyncs are those of the warm-up.
+	earlyDesyncs int
 
 	// An outside mote shows its grid and its parent only when it sends.
 	wasInStep bool
 	parent    radio.EUI64
+}
+
+// synced returns what a node believes. An outside head need not say it.
+func synced(n cluster.Node) bool {
+	if _, outside := n.(*cluster.Mote); outside && n.ID() == cluster.HeadID {
+		return n.Running()
+	}
+	return n.Synced()
 }
 
 // trackHead notes the grid of a head that runs tschd.
@@ -62,17 +72,24 @@ func (s *Sim) trackMoteHead(head cluster.Node, sfd emu.Time, b *frame.Beacon) {
 	s.head = reference{tsch.Grid{ASN: b.ASN, Start: start, Slot: timeslot.Length}, *head.Crystal(), timeslot}
 }
 
-// sample compares every running member's grid with the head's.
+// endWarmup leaves what has happened so far out of the counts that nodes keep.
+func (s *Sim) endWarmup() {
+	for i, n := range s.Cluster.Nodes {
+		s.watches[i].earlyDesyncs = n.Desyncs()
+	}
+}
+
+// sample compares every powered member's grid with the head's.
 func (s *Sim) sample() {
 	s.trackHead()
-	if !s.counting() {
-		return
-	}
 	for _, n := range s.Cluster.Nodes[1:] {
-		if !n.Running() {
+		w := &s.watches[n.ID()-1]
+		if !n.Synced() {
+			w.wasInStep, w.parent = false, 0
+		}
+		if !n.Powered() || !s.counting() {
 			continue
 		}
-		w := &s.watches[n.ID()-1]
 		if station, ok := n.(*cluster.Station); ok && n.Synced() && s.head.known() {
 			grid := station.Engine.Status().Grid
 			own := grid.SlotAt(n.Crystal().Reading(s.now()))
@@ -82,7 +99,7 @@ func (s *Sim) sample() {
 		}
 		w.samples++
 		s.total.samples++
-		if n.Synced() && w.wasInStep {
+		if w.wasInStep {
 			w.inStep++
 			s.total.inStep++
 		}

@@ -45,8 +45,11 @@ func (d *Dir) Close() error { return d.lock.Close() }
 
 // Read implements Disk.
 func (d *Dir) Read(name string) ([]byte, error) {
-	f, err := os.OpenFile(filepath.Join(d.path, name), os.O_RDONLY|syscall.O_NONBLOCK, 0)
-	if err != nil {
+	path := filepath.Join(d.path, name)
+	f, err := os.OpenFile(path, os.O_RDONLY|syscall.O_NONBLOCK, 0)
+	if target, errLink := os.Readlink(path); errors.Is(err, os.ErrNotExist) && errLink == nil {
+		return nil, fmt.Errorf("%s is a link to %s, which is missing", path, target)
+	} else if err != nil {
 		return nil, err
 	}
 	defer f.Close()

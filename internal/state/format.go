@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"hash/crc32"
+	"slices"
 
 	"github.com/tschd/tschd/radio"
 )
@@ -50,7 +51,8 @@ func Decode(text []byte) (*State, error) {
 	if err := json.Unmarshal(body.Bytes(), s); err != nil {
 		return nil, fmt.Errorf("it does not parse: %w", err)
 	}
-	if span := s.Overall(); span.Used > span.Reserved || span.Reserved > radio.MaxASN+1 || s.Anchor.ASN > radio.MaxASN {
+	backwards := slices.ContainsFunc(s.Marks, func(m Mark) bool { return m.Used > m.Reserved })
+	if backwards || s.Overall().Reserved > radio.MaxASN+1 || s.Anchor.ASN > radio.MaxASN {
 		return nil, errors.New("it holds an impossible ASN")
 	}
 	return s, nil
