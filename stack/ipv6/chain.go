@@ -30,13 +30,19 @@ type chain struct {
 }
 
 func (p Packet) scan() (chain, error) {
+	if len(p) >= HeaderLen && p[0]>>4 == version && int(binary.BigEndian.Uint16(p[atLength:])) != len(p)-HeaderLen {
+		return chain{}, ErrLength
+	}
+	return p.walk()
+}
+
+// walk is scan for a packet that may be cut short after its headers.
+func (p Packet) walk() (chain, error) {
 	switch {
 	case len(p) < HeaderLen:
 		return chain{}, ErrShort
 	case p[0]>>4 != version:
 		return chain{}, ErrVersion
-	case int(binary.BigEndian.Uint16(p[atLength:])) != len(p)-HeaderLen:
-		return chain{}, ErrLength
 	}
 	c := chain{protocol: Protocol(p[atNext]), upper: HeaderLen}
 	for link := atNext; ; {

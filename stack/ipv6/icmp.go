@@ -46,14 +46,14 @@ func (p Packet) ICMP() (typ ICMPType, code uint8, body []byte, ok bool) {
 }
 
 // ErrorReply returns an error message for the source of cause, quoting as much
-// of it as fits the MTU. param is the MTU of PacketTooBig, the pointer of
-// ParameterProblem, and otherwise 0.
+// of it as fits the MTU. To quote less, cut cause anywhere after its headers.
+// param is the MTU of PacketTooBig, the pointer of ParameterProblem, or else 0.
 //
 // It returns false where RFC 4443, section 2.4 (e), forbids a reply. What the
 // packet does not show is left to the caller: a link-layer broadcast, and the
 // limit on the rate.
 func ErrorReply(from netip.Addr, cause Packet, typ ICMPType, code uint8, param uint32) (Packet, bool) {
-	c, err := cause.scan()
+	c, err := cause.walk()
 	if err != nil || !typ.IsError() || !routable(cause.Src()) {
 		return nil, false
 	}
@@ -61,7 +61,7 @@ func ErrorReply(from netip.Addr, cause Packet, typ ICMPType, code uint8, param u
 		return nil, false
 	}
 	answersGroups := typ == PacketTooBig || typ == ParameterProblem && code == codeUnknownOption
-	if !answersGroups && (cause.Dst().IsMulticast() || cause.FinalDst().IsMulticast()) {
+	if !answersGroups && (cause.Dst().IsMulticast() || cause.finalDst(c).IsMulticast()) {
 		return nil, false
 	}
 	body := binary.BigEndian.AppendUint32(nil, param)

@@ -113,6 +113,10 @@ func (p Packet) Route() (addresses []netip.Addr, left int, ok bool) {
 // FinalDst returns the end of a type 3 source route, and otherwise Dst.
 func (p Packet) FinalDst() netip.Addr {
 	c, _ := p.scan()
+	return p.finalDst(c)
+}
+
+func (p Packet) finalDst(c chain) netip.Addr {
 	if r, ok := p.route(c); ok {
 		return r.final(p.Dst())
 	}
