@@ -30,8 +30,11 @@ func (b *beaconPlan) due(now radio.Instant, ch radio.Channel, hopping *frame.Hop
 	if b.period == 0 || now < b.at {
 		return false
 	}
-	b.passed++
-	return ch == hopping.Channel(b.turn, 0) || b.passed > hopping.Len()
+	if b.passed++; ch == hopping.Channel(b.turn, 0) {
+		b.passed = 0 // should this one fail, the channel comes round again
+		return true
+	}
+	return b.passed > hopping.Len()
 }
 
 // sent notes a beacon, and returns the period until the next.

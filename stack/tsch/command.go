@@ -1,7 +1,6 @@
 package tsch
 
 import (
-	"errors"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -91,7 +90,7 @@ type Network struct {
 type Limits struct {
 	SyncTimeout time.Duration // without an accepted sample, before the network is left
 	QueueAge    time.Duration // before a waiting frame is dropped
-	MaxRetries  uint8         // after a frame's first attempt
+	MaxRetries  uint8         // after a frame's first attempt; under 255
 }
 
 // MaxKeys is the number of keys that an engine holds.
@@ -107,41 +106,4 @@ type Keys struct {
 type IndexedKey struct {
 	Index security.KeyIndex
 	Key   security.Key
-}
-
-var (
-	errOp      = errors.New("unknown command")
-	errLimits  = errors.New("a limit is not positive")
-	errNetwork = errors.New("network has no channels, no cells, no period or a level without a MIC")
-	errGrid    = errors.New("grid does not fit the network")
-)
-
-// Validate refuses a command that the engine could not carry out.
-func (c *Command) Validate() error {
-	switch c.Op {
-	case OpKeys, OpPermit, OpFollow, OpAdvertise, OpSend, OpCapture, OpStop:
-		return nil
-	case OpLimits:
-		if c.Limits.SyncTimeout <= 0 || c.Limits.QueueAge <= 0 {
-			return errLimits
-		}
-		return nil
-	case OpScan:
-		return c.Network.validate()
-	case OpJoin, OpLead:
-		g := &c.Grid
-		if g.Slot != c.Network.Timeslot.Length || g.ASN > radio.MaxASN || !(g.Rate >= -maxRate && g.Rate <= maxRate) {
-			return errGrid
-		}
-		return c.Network.validate()
-	}
-	return errOp
-}
-
-func (n *Network) validate() error {
-	sound := n.Level == security.None || n.Level.Authenticates() && n.Level <= security.EncMIC128
-	if !sound || n.Hopping.Len() == 0 || n.Slotframe.Size == 0 || n.EBPeriod <= 0 || n.KeepAlive <= 0 {
-		return errNetwork
-	}
-	return n.Timeslot.Validate()
 }

@@ -45,13 +45,15 @@ type Engine struct {
 	next   radio.ASN // the first slot not yet served or missed
 	permit Window
 	alias  radio.EUI64
+	sealed radio.ASN // Status.Unused, as the last secured network left it
 
 	servo     servo.Servo
 	keepAlive keepAlive
 	beacons   beaconPlan
 	queue     queue
-	seen      seenTable
-	seq       uint8
+	seen      seqTable // by sender
+	sent      seqTable // by receiver
+	seq       uint8    // for a receiver that is not in sent
 
 	// Buffers, kept here so that they stay off the heap.
 	command Command
@@ -109,11 +111,14 @@ func (e *Engine) obey() {
 		if !e.port.Poll(&e.command) {
 			return
 		}
-		if err := e.command.Validate(); err != nil {
+		switch c, err := &e.command, e.command.Validate(); {
+		case err != nil:
 			e.emitFault(err)
-			continue
+		case c.Op == OpJoin && (c.Alias == e.addr || c.Peer == e.addr):
+			e.emitFault(errOwnAddress)
+		default:
+			e.execute(c)
 		}
-		e.execute(&e.command)
 	}
 }
 
@@ -154,11 +159,15 @@ func (e *Engine) execute(c *Command) {
 func (e *Engine) enter(state State, net *Network) {
 	e.leave()
 	e.status.Epoch++
-	e.status.State, e.net = state, *net
-	e.schedule = newSchedule(net.Slotframe)
+	if e.net.Level != security.None {
+		e.sealed = e.status.Unused
+	}
+	e.status.Unused = e.sealed
 	if net.Level == security.None {
 		e.status.Unused = 0 // no nonces, so a network that starts again from 0 is welcome
 	}
+	e.status.State, e.net = state, *net
+	e.schedule = newSchedule(net.Slotframe)
 }
 
 // leave forgets all that belongs to one stay in a network.
@@ -167,7 +176,7 @@ func (e *Engine) leave() {
 	s.Counters[DropExpired] += uint64(e.queue.n)
 	*s = Status{Epoch: s.Epoch, RadioOK: s.RadioOK, Unused: s.Unused, Counters: s.Counters}
 	e.queue.n, e.seen.n = 0, 0
-	e.permit, e.alias, e.beacons = Window{}, 0, beaconPlan{}
+	e.permit, e.alias, e.beacons, e.keepAlive = Window{}, 0, beaconPlan{}, keepAlive{}
 	e.reportAt = 0
 	if s.RadioOK {
 		e.check(e.radio.Off())
@@ -187,10 +196,7 @@ func (e *Engine) report(now radio.Instant) {
 }
 
 func (e *Engine) emit(kind EventKind, at radio.Instant) {
-	e.event.Kind, e.event.At, e.event.ASN = kind, at, 0
-	if g := e.status.Grid; g.Slot > 0 {
-		e.event.ASN = g.SlotAt(at)
-	}
+	e.event.Kind, e.event.At, e.event.ASN = kind, at, e.status.Grid.SlotAt(at)
 	e.port.Emit(&e.event)
 }
 

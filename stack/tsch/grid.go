@@ -8,8 +8,13 @@ import (
 	"github.com/tschd/tschd/sync/servo"
 )
 
-// maxRate bounds the rate between two crystals. The standard allows each 40 ppm.
-const maxRate radio.PPM = 500
+const (
+	// maxRate bounds the rate between two crystals. The standard allows each 40 ppm.
+	maxRate radio.PPM = 500
+	// maxStart, some 73 years either side of a clock's zero, keeps a grid's sums
+	// from overflowing.
+	maxStart radio.Instant = 1 << 61
+)
 
 // Grid places the slots on a node's raw clock.
 type Grid struct {
@@ -25,8 +30,11 @@ func (g Grid) At(asn radio.ASN, offset time.Duration) radio.Instant {
 	return g.Start.Add(nominal + time.Duration(math.Round(float64(nominal)*float64(g.Rate)/1e6)))
 }
 
-// SlotAt returns the slot that holds an instant, or 0 for one before slot 0.
+// SlotAt returns the slot that holds an instant, or 0 if there is none.
 func (g Grid) SlotAt(t radio.Instant) radio.ASN {
+	if g.Slot <= 0 {
+		return 0
+	}
 	slots := int64(math.Floor(float64(t.Sub(g.Start)) / (float64(g.Slot) * (1 + float64(g.Rate)/1e6))))
 	asn := radio.ASN(max(0, int64(g.ASN)+slots))
 	// The division can be off by a nanosecond at the very edge.
@@ -37,6 +45,12 @@ func (g Grid) SlotAt(t radio.Instant) radio.ASN {
 		asn--
 	}
 	return asn
+}
+
+// fits reports whether the grid is sound, and has slots of a length.
+func (g Grid) fits(slot time.Duration) bool {
+	return g.Slot == slot && g.ASN <= radio.MaxASN &&
+		g.Start >= -maxStart && g.Start <= maxStart && g.Rate >= -maxRate && g.Rate <= maxRate
 }
 
 // correct applies a correction from a slot on.

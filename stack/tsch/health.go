@@ -65,4 +65,6 @@ func (e *Engine) revive() {
 	e.status.RadioOK, e.reportAt = true, 0
 	// A chip that resets and fails again at once must not make this a busy loop.
 	e.pause(idleSleep)
+	// The slots that the radio has cost are not for the host to answer for.
+	e.next = max(e.next, e.status.Grid.SlotAt(e.clock.Now())+1)
 }

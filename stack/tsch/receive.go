@@ -55,17 +55,25 @@ func (e *Engine) receive(ch radio.Channel, deadline radio.Instant) bool {
 	return false
 }
 
-// authenticate checks and decrypts the parsed frame.
-func (e *Engine) authenticate(sender radio.EUI64, asn radio.ASN) bool {
+// checkLevel reports whether the parsed frame is secured as the network's are.
+func (e *Engine) checkLevel() bool {
 	f, level := &e.frame, e.net.Level
 	if f.Type == frame.TypeBeacon {
 		level = level.Clear()
 	}
 	if f.Level != level {
 		e.count(DropWrongLevel)
+	}
+	return f.Level == level
+}
+
+// authenticate checks and decrypts the parsed frame.
+func (e *Engine) authenticate(sender radio.EUI64, asn radio.ASN) bool {
+	if !e.checkLevel() {
 		return false
 	}
-	if level == security.None {
+	f := &e.frame
+	if f.Level == security.None {
 		return true
 	}
 	cipher := e.keys.cipherFor(f.Type, f.KeyIndex)
@@ -84,7 +92,8 @@ func (e *Engine) authenticate(sender radio.EUI64, asn radio.ASN) bool {
 func (e *Engine) accept(s *slot, inWindow bool) {
 	f := &e.frame
 	from := f.Src.Long
-	ours := f.Dst == frame.Extended(e.addr)
+	// Under an alias nothing can be acknowledged, so nothing is taken in either.
+	ours := e.alias == 0 && f.Dst == frame.Extended(e.addr)
 	public := f.Type == frame.TypeBeacon || f.Dst == frame.Broadcast()
 	// What the parent sends to others tells the time as well as a beacon does.
 	if f.Type == frame.TypeAck || from == e.addr || !ours && !public && from != e.status.Parent {
@@ -154,7 +163,7 @@ func (e *Engine) announce(kind EventKind, offset time.Duration) {
 
 // acknowledge is the engine's one hard deadline.
 func (e *Engine) acknowledge(s *slot, correction time.Duration) {
-	if e.alias != 0 || !e.claim(s.asn) {
+	if !e.permitted(s.asn) {
 		return
 	}
 	sender := e.sender(s.asn, frame.TypeAck)
@@ -166,9 +175,9 @@ func (e *Engine) acknowledge(s *slot, correction time.Duration) {
 	t := &e.net.Timeslot
 	slack := max(0, t.RxAckDelay+t.AckWait-t.TxAckDelay-ackMargin)
 	e.tx = radio.Transmission{Channel: s.channel, Body: body, SFD: e.rx.End().Add(t.TxAckDelay), Slack: slack}
-	if _, err := e.radiate(); err == nil {
+	if _, err := e.radiate(s); err == nil {
 		e.count(AcksSent)
-	} else {
+	} else if err == radio.ErrLate { //nolint:errorlint // outcomes are never wrapped
 		e.count(DropLateAck)
 	}
 }

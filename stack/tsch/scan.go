@@ -23,8 +23,10 @@ func (e *Engine) scan() {
 	}
 	ch := e.net.Hopping.Channel(s.hop, 0)
 	if e.check(e.radio.Listen(ch)) && e.receive(ch, now.Add(longestSleep)) {
+		// The nonce is in the beacon, which cannot be read at a level that encrypts.
 		f := &e.frame
-		if f.Type == frame.TypeBeacon && f.Src.Long != e.addr && e.readBeacon() && e.authenticate(f.Src.Long, e.event.Beacon.ASN) {
+		if f.Type == frame.TypeBeacon && f.Src.Long != e.addr &&
+			e.checkLevel() && e.readBeacon() && e.authenticate(f.Src.Long, e.event.Beacon.ASN) {
 			e.announce(EventBeacon, 0)
 			e.pause(idleSleep) // for the answer, which is likely to be OpJoin
 			return

@@ -1,6 +1,7 @@
 package tsch
 
 import (
+	"errors"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -15,6 +16,8 @@ const (
 	sendLead = 1700 * time.Microsecond
 )
 
+var errExhausted = errors.New("the network has used up its slot numbers: start a new one, with new keys")
+
 // slot is a cell that is being served.
 type slot struct {
 	asn     radio.ASN
@@ -27,6 +30,11 @@ type slot struct {
 func (e *Engine) step() {
 	t, grid := &e.net.Timeslot, &e.status.Grid
 	asn, cell := e.schedule.next(e.next)
+	if asn > radio.MaxASN { // nonces would wrap, and old frames be good again
+		e.emitFault(errExhausted)
+		e.leave()
+		return
+	}
 	wake := grid.At(asn, min(t.RxOffset-listenLead, t.TxOffset-sendLead))
 	if wake.Sub(e.clock.Now()) > longestSleep {
 		e.pause(longestSleep / 2)
@@ -64,14 +72,13 @@ func (e *Engine) miss(now radio.Instant) {
 	e.next = resume
 }
 
-// claim reports whether a frame may be secured for a slot, and marks the slot as
-// used. Every transmission passes here, which is what keeps nonces unique.
-func (e *Engine) claim(asn radio.ASN) bool {
-	if asn < max(e.permit.From, e.status.Unused) || asn >= e.permit.Until || asn > radio.MaxASN {
+// permitted reports whether a frame may be sent under our own address in a slot.
+// Every such frame passes here, which is what keeps nonces unique.
+func (e *Engine) permitted(asn radio.ASN) bool {
+	if asn < max(e.permit.From, e.status.Unused) || asn >= e.permit.Until {
 		e.count(DropUnpermitted)
 		return false
 	}
-	e.status.Unused = asn + 1
 	return true
 }
 

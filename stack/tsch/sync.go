@@ -39,9 +39,11 @@ func (k *keepAlive) stretched(d time.Duration) time.Duration {
 }
 
 func (e *Engine) startSync(now radio.Instant) {
-	e.servo.Start(e.status.Grid.At(e.status.Grid.ASN, e.net.Timeslot.TxOffset))
+	// Predicting over years would cost the servo's filter all its precision.
+	beacon := e.status.Grid.At(e.status.Grid.ASN, e.net.Timeslot.TxOffset)
+	e.servo.Start(max(beacon, now.Add(-joinTimeout)))
 	e.status.Heard = now
-	e.keepAlive = keepAlive{stretch: 1}
+	e.keepAlive = keepAlive{stretch: 1, corrupt: e.status.Counters[DropCorrupt]}
 	e.hurryKeepAlive(now)
 }
 

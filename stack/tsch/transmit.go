@@ -18,19 +18,14 @@ func (e *Engine) transmit(s *slot, now radio.Instant) bool {
 		return false
 	}
 	p := e.queue.pick(s.options&frame.LinkShared != 0)
-	switch {
-	case e.beacons.due(now, s.channel, &e.net.Hopping):
-		return e.sendBeacon(s, now)
-	case p != nil:
-		return e.sendPacket(s, p)
+	beacon := e.alias == 0 && e.beacons.due(now, s.channel, &e.net.Hopping)
+	if !beacon && p == nil || e.alias == 0 && !e.permitted(s.asn) {
+		return false
 	}
-	return false
+	return beacon && e.sendBeacon(s, now) || p != nil && e.sendPacket(s, p)
 }
 
 func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
-	if e.alias != 0 || !e.claim(s.asn) {
-		return false
-	}
 	b := frame.Beacon{
 		ASN: s.asn, JoinMetric: e.beacons.metric,
 		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe,
@@ -39,6 +34,7 @@ func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
 	body, err := sender.AppendBeacon(e.body[:0], &b)
 	if err != nil {
 		e.count(DropUnsendable)
+		e.beacons.at = now.Add(e.beacons.period)
 		return false
 	}
 	if _, err := e.send(s, body); err == nil {
@@ -50,12 +46,9 @@ func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
 }
 
 func (e *Engine) sendPacket(s *slot, p *packet) bool {
-	if e.alias == 0 && !e.claim(s.asn) {
-		return false
-	}
 	if !p.numbered {
 		e.seq++
-		p.seq, p.numbered = e.seq, true
+		p.seq, p.numbered = e.sent.number(p.to, e.seq, s.sfd), true
 	}
 	sender := e.sender(s.asn, frame.TypeData)
 	body, err := sender.AppendData(e.body[:0], p.address(), p.seq, p.payload.Bytes())
@@ -82,15 +75,19 @@ func (e *Engine) sendPacket(s *slot, p *packet) bool {
 
 func (e *Engine) send(s *slot, body []byte) (radio.Instant, error) {
 	e.tx = radio.Transmission{Channel: s.channel, Body: body, SFD: s.sfd, Slack: frameSlack, CCA: e.net.CCA}
-	sfd, err := e.radiate()
+	sfd, err := e.radiate(s)
 	if err == radio.ErrLate { //nolint:errorlint // outcomes are never wrapped
 		e.count(DropLateFrame)
 	}
 	return sfd, err
 }
 
-// radiate carries out e.tx.
-func (e *Engine) radiate() (radio.Instant, error) {
+// radiate carries out e.tx, and marks the slot as used even if that fails: part of
+// the frame may have gone out.
+func (e *Engine) radiate(s *slot) (radio.Instant, error) {
+	if e.alias == 0 {
+		e.status.Unused = s.asn + 1
+	}
 	sfd, err := e.radio.Transmit(&e.tx)
 	if e.check(err) {
 		e.tap.keep(sfd, e.tx.Channel, 0, e.tx.Body)
@@ -116,7 +113,8 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 	}
 	ready := e.clock.Now().Add(radio.Warmup+radio.SyncTime) <= end.Add(t.TxAckDelay)
 	acked := false
-	if e.receive(s.channel, end.Add(t.RxAckDelay+t.AckWait)) && e.isAck(p, s.asn) {
+	answered := e.receive(s.channel, end.Add(t.RxAckDelay+t.AckWait)) && e.isAck(p, s.asn)
+	if answered {
 		e.count(AcksHeard)
 		correction, nack, timed := e.frame.Correction()
 		acked = !nack
@@ -128,8 +126,8 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 			}
 		}
 	}
-	// If our own stall may have hidden the ACK, that is no fault of the neighbour's.
-	if acked || ready {
+	// If our own stall or radio may have hidden the ACK, that is no fault of the neighbour's.
+	if answered || ready && e.status.RadioOK {
 		p.attempts++
 	}
 	if !acked && p.attempts <= e.limits.MaxRetries {
