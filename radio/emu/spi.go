@@ -19,6 +19,7 @@ const (
 var (
 	errSPIFault   = errors.New("emulated SPI fault")
 	errSPIBuffers = errors.New("SPI read and write buffers differ in length")
+	errSPISpeed   = errors.New("the wiring has no SPI speed")
 )
 
 // spiConn is the host's end of the bus.
@@ -37,6 +38,9 @@ func (c *spiConn) TxPackets(packets []spi.Packet) error {
 		}
 	}
 	b, h := c.board, &c.board.host
+	if b.socket.Wiring.SPISpeed < physic.Hertz {
+		return errSPISpeed
+	}
 	b.calls.Calls++
 	call := h.profile.spiCall.draw(h.rand)
 	before, after := call*3/4, call-call*3/4
