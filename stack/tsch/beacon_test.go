@@ -91,9 +91,7 @@ func TestBeaconsAreSentWhenTheScheduleVisitsOneChannel(t *testing.T) {
 func TestUnsendableBeaconHoldsNothingElseUp(t *testing.T) {
 	onBothChips(t, func(b *bench) {
 		b.lead()
-		without := keys
-		without.Beacon = 9
-		b.order(tsch.Command{Op: tsch.OpKeys, Keys: without})
+		b.rekey(func(k *tsch.Keys) { k.Beacon = 9 })
 		b.advertise()
 		for seq := range uint8(30) {
 			equal(b, "acknowledged", b.tell(peer, seq, "up") != nil, true)

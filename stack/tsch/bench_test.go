@@ -208,6 +208,12 @@ func (b *bench) limit(change func(*tsch.Limits)) {
 	b.order(c)
 }
 
+func (b *bench) rekey(change func(*tsch.Keys)) {
+	c := tsch.Command{Op: tsch.OpKeys, Keys: keys}
+	change(&c.Keys)
+	b.order(c)
+}
+
 func (b *bench) advertise() { b.order(tsch.Command{Op: tsch.OpAdvertise}) }
 
 // lead makes the node a head that sends nothing unasked.

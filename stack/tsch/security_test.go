@@ -159,9 +159,7 @@ func TestRetryUsesTheKeyThatReplacedTheFirst(t *testing.T) {
 		b.answerFrom(2)
 		b.send(peer, "x")
 		b.quiet()
-		next := keys
-		next.Data, next.Link[1] = 3, key(3)
-		b.order(tsch.Command{Op: tsch.OpKeys, Keys: next})
+		b.rekey(func(k *tsch.Keys) { k.Data, k.Link[1] = 3, key(3) })
 		b.result(true, 2)
 		equal(b, "keys", [2]security.KeyIndex{b.air[0].KeyIndex, b.air[1].KeyIndex}, [2]security.KeyIndex{dataKey, 3})
 		equal(b, "sequence number", b.air[1].Seq, b.air[0].Seq)
@@ -174,9 +172,7 @@ func TestRetryUsesTheKeyThatReplacedTheFirst(t *testing.T) {
 func TestKeyReplacedAtItsIndexNoLongerOpensFrames(t *testing.T) {
 	onBothChips(t, func(b *bench) {
 		b.lead()
-		next := keys
-		next.Link[1].Key = key(9).Key
-		b.order(tsch.Command{Op: tsch.OpKeys, Keys: next})
+		b.rekey(func(k *tsch.Keys) { k.Link[1].Key = key(9).Key })
 		b.tell(peer, 1, "old")
 		asn := b.cell()
 		w := b.as(peer, asn, 9)
@@ -190,9 +186,7 @@ func TestKeyReplacedAtItsIndexNoLongerOpensFrames(t *testing.T) {
 func TestOneKeyCanServeBeaconsAndData(t *testing.T) {
 	onBothChips(t, func(b *bench) {
 		b.lead()
-		one := keys
-		one.Beacon = dataKey
-		b.order(tsch.Command{Op: tsch.OpKeys, Keys: one})
+		b.rekey(func(k *tsch.Keys) { k.Beacon = dataKey })
 		equal(b, "acknowledged", b.tell(peer, 1, "x") != nil, true)
 	})
 }
@@ -200,9 +194,7 @@ func TestOneKeyCanServeBeaconsAndData(t *testing.T) {
 func TestWithoutItsDataKeyANodeSendsNothingInClear(t *testing.T) {
 	onBothChips(t, func(b *bench) {
 		b.lead()
-		without := keys
-		without.Data = 9
-		b.order(tsch.Command{Op: tsch.OpKeys, Keys: without})
+		b.rekey(func(k *tsch.Keys) { k.Data = 9 })
 		b.send(peer, "x")
 		b.tell(peer, 1, "x")
 		equal(b, "frames", len(b.air), 0)
