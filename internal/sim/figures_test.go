@@ -53,12 +53,12 @@ func TestShippedScenariosLoadAndEndWell(t *testing.T) {
 }
 
 func TestLineOfSixHoldsItsSlotsForAnHour(t *testing.T) {
-	each(t, chips, seeds(figureSeeds), func(t *testing.T, chip string, seed uint64) {
-		scenario := shipped(t, "line", chip)
+	each(t, chips, seeds(figureSeeds), func(t trial) {
+		scenario := shipped(t, "line", t.name)
 		if testing.Short() {
 			scenario.Duration, scenario.Warmup = 4*minute, minute
 		}
-		r := launch(t, seed, scenario)
+		r := launch(t, t.seed, scenario)
 		report := r.finish()
 		near, far := report.Nodes[1], report.Nodes[5]
 		if near.Error.Mean <= 0 || near.Error.Mean > 2.5 || far.Error.Mean <= 0 || far.Error.Mean > 6 {
@@ -74,12 +74,12 @@ func TestLineOfSixHoldsItsSlotsForAnHour(t *testing.T) {
 func TestAcksOfFullFramesAreOnTimeAndAccurate(t *testing.T) {
 	for name, least := range map[string]float64{"acks-10ms": 0.998, "acks-15ms": 0.99} {
 		t.Run(name, func(t *testing.T) {
-			each(t, chips, seeds(figureSeeds), func(t *testing.T, chip string, seed uint64) {
-				scenario := shipped(t, name, chip)
+			each(t, chips, seeds(figureSeeds), func(t trial) {
+				scenario := shipped(t, name, t.name)
 				if testing.Short() {
 					scenario.Duration = 8 * minute
 				}
-				r := launch(t, seed, scenario)
+				r := launch(t, t.seed, scenario)
 				r.wait(scenario.Warmup)
 				var asked, full int
 				r.watch(func(a *aired) {

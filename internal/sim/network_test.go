@@ -17,8 +17,8 @@ func TestLineOfThirtyStaysStable(t *testing.T) {
 	if testing.Short() {
 		t.Skip("takes seconds")
 	}
-	each(t, chips, seeds(1), func(t *testing.T, chip string, seed uint64) {
-		r := start(t, seed, "duration = '30m'\ntopology.nodes = 30\nhardware.chip = %q", chip)
+	each(t, chips, seeds(1), func(t trial) {
+		r := start(t, t.seed, "duration = '30m'\ntopology.nodes = 30\nhardware.chip = %q", t.name)
 		report := r.finish()
 		if far := report.Nodes[29].Error; report.SyncRate != 1 || far.Mean > 15 || report.Error.Max > 100 {
 			t.Errorf("sync rate %v, error %+v, and at hop 29 %+v", report.SyncRate, report.Error, far)
@@ -42,11 +42,11 @@ func TestMixedChipsShareOneGrid(t *testing.T) {
 
 func TestEverySecurityLevelCarriesReadings(t *testing.T) {
 	levels := strings.Fields("none mic-32 mic-64 mic-128 enc-mic-32 enc-mic-64 enc-mic-128")
-	each(t, levels, seeds(1), func(t *testing.T, name string, seed uint64) {
-		r := start(t, seed, `duration = "2m"
+	each(t, levels, seeds(1), func(t trial) {
+		r := start(t, t.seed, `duration = "2m"
 			topology.nodes = 3
 			traffic = { period = "2s", size = 86 }
-			network.security = %q`, name)
+			network.security = %q`, t.name)
 		r.watch(func(a *aired) {
 			want := r.scenario.Network.Security
 			if a.Type == frame.TypeBeacon {

@@ -135,7 +135,7 @@ func TestReplayedBeaconsDrawNoFrameUnderANodesOwnAddress(t *testing.T) {
 			r.wantRisingASNs()
 			beacons := r.record(beaconsOf(head))
 			r.wait(5 * minute)
-			r.link(head, 2, 0)
+			r.linkPair(0)
 			r.apply(kind, second, 2)
 			r.wait(2*minute + second)
 
@@ -154,7 +154,7 @@ func TestReplayedBeaconsDrawNoFrameUnderANodesOwnAddress(t *testing.T) {
 			if len(*sent)+len(r.notices(2, node.ASNWentBack)) == 0 {
 				t.Error("it never heard the replay")
 			}
-			r.link(head, 2, 1)
+			r.linkPair(1)
 			r.wait(3 * minute)
 			r.wantWell()
 		})
@@ -183,13 +183,13 @@ func TestAMemberNeverVouchesForAReplay(t *testing.T) {
 	r := start(t, 1, pair+`network.eb_period = "1s"`)
 	r.wantRisingASNs()
 	r.wait(minute)
-	r.link(head, 2, 0)
+	r.linkPair(0)
 	r.wait(5 * minute)
 	beacons := r.record(beaconsOf(head))
 	r.wait(2 * minute)
 
 	r.apply(config.Reboot, minute, head)
-	r.link(head, 2, 1)
+	r.linkPair(1)
 	r.replay(*beacons, 2)
 	sent := r.record(ownFramesOf(2))
 	if r.wait(minute); len(*sent) > 0 {
@@ -202,7 +202,7 @@ func TestAMemberNeverVouchesForAReplay(t *testing.T) {
 
 func TestANewMemberPassesNoReplayedTimeOn(t *testing.T) {
 	r := start(t, 1, pair+`network.eb_period = "1s"`)
-	r.link(head, 2, 0)
+	r.linkPair(0)
 	beacons := r.record(beaconsOf(head))
 	r.wait(2 * minute)
 	r.replay(*beacons, 2)

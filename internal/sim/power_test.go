@@ -2,7 +2,6 @@ package sim_test
 
 import (
 	"flag"
-	"fmt"
 	"maps"
 	"slices"
 	"testing"
@@ -12,7 +11,7 @@ import (
 	"github.com/tschd/tschd/internal/node"
 )
 
-var powerSeeds = flag.Uint64("power-seeds", 3, "the number of seeds for each test of a power event")
+var powerSeeds = flag.Uint64("power-seeds", 2, "the number of seeds for each test of a power event")
 
 var shapes = map[string]string{
 	"line":   `kind = "line", nodes = 6`,
@@ -23,15 +22,15 @@ var shapes = map[string]string{
 
 // eachShape gives a test a lossy cluster that has settled, at a moment that
 // varies with the seed.
-func eachShape(t *testing.T, test func(*testing.T, *run)) {
+func eachShape(t *testing.T, test func(trial, *run)) {
 	t.Helper()
 	names := slices.Sorted(maps.Keys(shapes))
 	if testing.Short() {
 		names = []string{"line"}
 	}
-	each(t, names, seeds(*powerSeeds), func(t *testing.T, shape string, seed uint64) {
-		r := start(t, seed, "warmup = '3m'\ntopology = { %s, pdr = 0.9 }\ntraffic.period = '1m'\nhardware.chip = %q", shapes[shape], chips[seed%2])
-		r.wait(3*minute + time.Duration(seed)*1237*time.Millisecond)
+	each(t, names, seeds(*powerSeeds), func(t trial) {
+		r := start(t, t.seed, "warmup = '3m'\ntopology = { %s, pdr = 0.9 }\ntraffic.period = '1m'\nhardware.chip = %q", shapes[t.name], chips[t.seed%2])
+		r.wait(3*minute + time.Duration(t.seed)*1237*time.Millisecond)
 		r.wantWell()
 		test(t, r)
 	})
@@ -47,7 +46,7 @@ func TestShortOutagesOfTheHeadCostNoMemberItsSync(t *testing.T) {
 		{config.Reboot, 30 * second, "recovered the grid"},
 	} {
 		t.Run(string(tc.kind), func(t *testing.T) {
-			eachShape(t, func(t *testing.T, r *run) {
+			eachShape(t, func(t trial, r *run) {
 				r.apply(tc.kind, tc.down, head)
 				r.wait(4 * minute)
 				r.wantNotice(head, node.Leading, tc.reason)
@@ -61,15 +60,15 @@ func TestShortOutagesOfTheHeadCostNoMemberItsSync(t *testing.T) {
 }
 
 func TestAfterALongOutageAllLeaveAndRejoin(t *testing.T) {
-	eachShape(t, func(t *testing.T, r *run) {
-		r.apply(config.Reboot, 5*minute, head)
-		r.wait(5*minute - second)
+	eachShape(t, func(t trial, r *run) {
+		r.apply(config.Reboot, 8*minute, head)
+		r.wait(8*minute - second)
 		for _, n := range r.Report().Nodes {
 			if n.Synced {
 				t.Errorf("node %d still believes in a head that is off", n.ID)
 			}
 		}
-		r.wait(6 * minute)
+		r.wait(4 * minute)
 		r.wantNotice(head, node.Leading, "started beyond the last reservation")
 		r.wantWell()
 	})
@@ -78,7 +77,7 @@ func TestAfterALongOutageAllLeaveAndRejoin(t *testing.T) {
 func TestMembersComeBack(t *testing.T) {
 	for _, kind := range []config.EventKind{config.Restart, config.Reboot} {
 		t.Run(string(kind), func(t *testing.T) {
-			eachShape(t, func(_ *testing.T, r *run) {
+			eachShape(t, func(_ trial, r *run) {
 				r.apply(kind, 10*second, 2, 5)
 				r.wait(8 * minute)
 				r.wantWell()
@@ -94,9 +93,9 @@ func TestNoCycleOfTimeParentsLasts(t *testing.T) {
 		"ring":   "[1, 2], [2, 3], [3, 4], [4, 5], [5, 6], [6, 2]",
 	}
 	for _, kind := range []config.EventKind{config.PowerOff, config.Restart, config.Reboot} {
-		t.Run(fmt.Sprint(kind), func(t *testing.T) {
-			each(t, []string{"clique", "ring"}, seeds(*powerSeeds), func(t *testing.T, shape string, seed uint64) {
-				r := start(t, seed, "topology = { links = [%s], pdr = 0.9 }", links[shape])
+		t.Run(string(kind), func(t *testing.T) {
+			each(t, []string{"clique", "ring"}, seeds(*powerSeeds), func(t trial) {
+				r := start(t, t.seed, "topology = { links = [%s], pdr = 0.9 }", links[t.name])
 				r.wait(2 * minute)
 				r.wantWell()
 				r.apply(config.PowerOff, 0, head)

@@ -152,9 +152,9 @@ func (r *run) apply(kind config.EventKind, down time.Duration, ids ...int) {
 	r.Cluster.Apply(config.Event{Kind: kind, Down: down, Nodes: ids})
 }
 
-// link changes the chance that frames cross between two stations.
-func (r *run) link(a, b int, pdr float64) {
-	emu.Link(r.station(a).Board.Antenna, r.station(b).Board.Antenna, pdr, -60)
+// linkPair changes the chance that frames cross between the head and node 2.
+func (r *run) linkPair(pdr float64) {
+	emu.Link(r.station(head).Board.Antenna, r.station(2).Board.Antenna, pdr, -60)
 }
 
 // aired is a frame that a node of the scenario has sent.
@@ -218,14 +218,21 @@ func (r *run) replay(frames []*aired, to int) {
 	}
 }
 
+// trial is one of the subtests of each.
+type trial struct {
+	*testing.T
+	name string
+	seed uint64
+}
+
 // each runs a parallel subtest for every name and seed.
-func each(t *testing.T, names []string, seeds []uint64, test func(t *testing.T, name string, seed uint64)) {
+func each(t *testing.T, names []string, seeds []uint64, test func(trial)) {
 	t.Helper()
 	for _, name := range names {
 		for _, seed := range seeds {
 			t.Run(fmt.Sprintf("%s/seed=%d", name, seed), func(t *testing.T) {
 				t.Parallel()
-				test(t, name, seed)
+				test(trial{t, name, seed})
 			})
 		}
 	}
