@@ -1,6 +1,16 @@
 package radio
 
-import "periph.io/x/conn/v3/physic"
+import (
+	"errors"
+
+	"periph.io/x/conn/v3/physic"
+)
+
+// The faults of a chip that Reset has identified. Its error wraps them.
+var (
+	ErrReadBack      = errors.New("SPI garbles data")
+	ErrInterruptLine = errors.New("the interrupt line does not follow the chip")
+)
 
 // Info is what a driver found at its last Reset.
 type Info struct {

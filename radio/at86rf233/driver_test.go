@@ -155,15 +155,17 @@ type cutLine struct{ radio.Edges }
 func (cutLine) High() (bool, error) { return false, nil }
 
 func TestLostInterruptsShowWhenFramesArrive(t *testing.T) {
-	cut := rig()
+	cut, cutNow := rig(), func() {}
 	cut.NewDriver = func(bus radio.Bus, w board.Wiring) radio.Radio {
-		bus.Edges = cutLine{bus.Edges}
+		line := &struct{ radio.Edges }{bus.Edges}
+		bus.Edges, cutNow = line, func() { line.Edges = cutLine{line.Edges} }
 		return rig().NewDriver(bus, w)
 	}
 	for _, r := range []radiotest.Rig{rig(), cut} {
 		b := radiotest.NewBench(t, r, "ideal", 1)
 		b.Board.Faults.LoseEdge = 1
 		b.Do(func(r radio.Radio) {
+			cutNow() // after Reset, which would find it
 			wantOutcome(t, slot(b, r, 15, b.Body(10)), radio.ErrLostEdge)
 			wantOutcome(t, slot(b, r, 15, nil), radio.ErrTimeout)
 		})

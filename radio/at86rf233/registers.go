@@ -45,6 +45,8 @@ const (
 	ctrl1AutoCRC     = 0x20
 	ctrl1StatusFirst = 0x04 // every access returns TRX_STATUS as its first byte
 	ctrl1ShowMasked  = 0x02 // masked events show in IRQ_STATUS
+	ctrl1IdleHigh    = 0x01 // IRQ is active low
+	ctrl1InService   = ctrl1AutoCRC | ctrl1StatusFirst | ctrl1ShowMasked
 
 	ccaRequest  = 0x80
 	ccaByEnergy = 0x20

@@ -24,11 +24,13 @@ const (
 	manufacturer = 0x001f // Atmel
 )
 
-// Reset implements radio.Radio. It takes under 5 ms at 3 MHz.
+// Reset implements radio.Radio. It takes under 5 ms at 3 MHz, raises one edge on
+// the interrupt line, and sends nothing.
 func (d *Driver) Reset() error {
 	*d = Driver{bus: d.bus, wiring: d.wiring, lead: d.lead, mode: anyState}
 	for _, step := range []func() error{
-		d.checkWiring, d.pulseReset, d.identify, d.startCrystal, d.testBuffer, d.configure, d.measureBus, d.testPLL,
+		d.checkWiring, d.pulseReset, d.identify, d.startCrystal, d.testBuffer, d.configure,
+		d.measureBus, d.testPLL, d.testInterrupt,
 	} {
 		if err := step(); err != nil {
 			return d.fail(fmt.Errorf("resetting the AT86RF233: %w", err))
@@ -120,7 +122,7 @@ func (d *Driver) configure() error {
 		value    byte
 	}{
 		{regTRXCtrl0, ctrl0ClockOff},
-		{regTRXCtrl1, ctrl1AutoCRC | ctrl1StatusFirst | ctrl1ShowMasked},
+		{regTRXCtrl1, ctrl1InService},
 		{regTXPower, code},
 		{regIRQMask, irqRXStart},
 		{regXOSCCtrl, xoscCrystal | d.wiring.CrystalTrim},
@@ -141,7 +143,8 @@ func (d *Driver) configure() error {
 	}
 	for i, s := range settings {
 		if *got[i] != s.value {
-			return fmt.Errorf("register %#02x reads %#02x after a write of %#02x: %s", uint8(s.register), *got[i], s.value, garbledAdvice)
+			return fmt.Errorf("%w: register %#02x reads %#02x after a write of %#02x: %s",
+				radio.ErrReadBack, uint8(s.register), *got[i], s.value, garbledAdvice)
 		}
 	}
 	d.info.Power = level

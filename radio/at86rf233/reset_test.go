@@ -1,6 +1,7 @@
 package at86rf233_test
 
 import (
+	"errors"
 	"strings"
 	"testing"
 
@@ -175,4 +176,35 @@ func TestStallInResetIsNoFault(t *testing.T) {
 			}
 		})
 	}
+}
+
+// stuckLine reads one level, whatever the chip does.
+type stuckLine struct {
+	radio.Edges
+	high bool
+}
+
+func (s stuckLine) High() (bool, error) { return s.high, nil }
+
+func TestResetFindsAStuckInterruptLine(t *testing.T) {
+	for _, high := range []bool{false, true} {
+		r := rig()
+		radiotest.NewBench(t, r, "pi4-rt", 1).Raw(func(bus radio.Bus) {
+			bus.Edges = stuckLine{bus.Edges, high}
+			if err := at86rf233.New(bus, r.Wiring).Reset(); !errors.Is(err, radio.ErrInterruptLine) {
+				t.Errorf("stuck at %v: got %v", high, err)
+			}
+		})
+	}
+}
+
+func TestResetRaisesOneEdgeAndSendsNothing(t *testing.T) {
+	b := radiotest.NewBench(t, rig(), "pi4-rt", 1)
+	b.Do(func(radio.Radio) {
+		_, first := b.Bus.Edges.Wait(b.In(ms))
+		_, second := b.Bus.Edges.Wait(b.In(ms))
+		if first != nil || !errors.Is(second, radio.ErrTimeout) || len(b.Sent) > 0 {
+			t.Errorf("the waits gave %v and %v, and %d frames were sent", first, second, len(b.Sent))
+		}
+	})
 }

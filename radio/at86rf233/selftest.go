@@ -39,7 +39,8 @@ func (d *Driver) testBuffer() error {
 		}
 	}
 	if wrong > 0 {
-		return fmt.Errorf("%d of the frame buffer's %d bytes read back wrong at %v: %s", wrong, bufferSize, d.wiring.SPISpeed, garbledAdvice)
+		return fmt.Errorf("%w: %d of the frame buffer's %d bytes read back wrong at %v: %s",
+			radio.ErrReadBack, wrong, bufferSize, d.wiring.SPISpeed, garbledAdvice)
 	}
 	return nil
 }
@@ -86,4 +87,24 @@ func (d *Driver) testPLL() error {
 	}
 	d.channel = 0
 	return d.Off()
+}
+
+// testInterrupt shows that the line follows IRQ. With no event pending, inverting
+// the pin's polarity raises it, so no frame is needed.
+func (d *Driver) testInterrupt() error {
+	const pinDelay = 20 * us // twice what an event takes to reach the pin
+	for _, polarity := range [...]byte{ctrl1IdleHigh, 0} {
+		d.batch.write(regTRXCtrl1, ctrl1InService|polarity)
+		if err := d.run(off); err != nil {
+			return err
+		}
+		d.pause(d.now().Add(pinDelay))
+		switch high, err := d.bus.Edges.High(); {
+		case err != nil:
+			return fmt.Errorf("reading the interrupt line: %w", err)
+		case high != (polarity == ctrl1IdleHigh):
+			return fmt.Errorf("%w's IRQ: check radio.interrupt_pin and the wiring", radio.ErrInterruptLine)
+		}
+	}
+	return nil
 }

@@ -21,7 +21,8 @@ const (
 	oscillatorLimit = 5 * time.Millisecond
 )
 
-// Reset implements radio.Radio. It also tests the bus and every wired line.
+// Reset implements radio.Radio. It also tests the bus and every wired line, which
+// raises one edge on the interrupt line. It sends nothing.
 func (d *Driver) Reset() error {
 	d.on, d.listening, d.channel = false, false, 0
 	for _, step := range [...]func() error{
@@ -170,7 +171,8 @@ func (d *Driver) configure() error {
 	}
 	for _, s := range settings {
 		if got := regs[s.register]; got != s.value {
-			return fmt.Errorf("register %#02x reads %#02x after %#02x was written: lower radio.spi_hz", s.register, got, s.value)
+			return fmt.Errorf("%w: register %#02x reads %#02x after %#02x was written: lower radio.spi_hz",
+				radio.ErrReadBack, s.register, got, s.value)
 		}
 	}
 	d.info.Power = level
@@ -183,7 +185,7 @@ func (d *Driver) claimTrigger() error {
 	if !d.hasTrigger() {
 		return nil
 	}
-	if err := d.testLine("trigger", d.triggerRegister(), func() (bool, error) { return bool(d.bus.Trigger.Read()), nil }); err != nil {
+	if err := d.testLine(errTriggerLine, d.triggerRegister(), func() (bool, error) { return bool(d.bus.Trigger.Read()), nil }); err != nil {
 		return err
 	}
 	if err := d.bus.Trigger.Out(gpio.Low); err != nil {

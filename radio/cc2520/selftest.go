@@ -8,6 +8,7 @@ import (
 
 	"periph.io/x/conn/v3/physic"
 
+	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/internal/trigger"
 )
 
@@ -30,7 +31,8 @@ func (d *Driver) testMemory() error {
 	}
 	for i, want := range pattern {
 		if got[i] != want {
-			return fmt.Errorf("byte %d of a %d-byte test reads back as %#02x, not %#02x: lower radio.spi_hz", i, len(pattern), got[i], want)
+			return fmt.Errorf("%w: byte %d of a %d-byte test reads back as %#02x, not %#02x: lower radio.spi_hz",
+				radio.ErrReadBack, i, len(pattern), got[i], want)
 		}
 	}
 	return nil
@@ -78,25 +80,27 @@ func (d *Driver) timeCall(n int) (time.Duration, error) {
 
 func (d *Driver) testInterrupt() error {
 	const register = regGPIOCTRL0 + sfdGPIO
-	if err := d.testLine("interrupt", register, d.bus.Edges.High); err != nil {
+	if err := d.testLine(radio.ErrInterruptLine, register, d.bus.Edges.High); err != nil {
 		return err
 	}
 	_, err := d.command(opREGWR|register, pinSFD)
 	return err
 }
 
+var errTriggerLine = errors.New("the trigger line does not follow the chip")
+
 // testLine shows that a line of the host follows a pin of the chip, which it
 // leaves low. The host only listens, so a wrong wiring does no harm.
-func (d *Driver) testLine(name string, register byte, high func() (bool, error)) error {
+func (d *Driver) testLine(broken error, register byte, high func() (bool, error)) error {
 	for _, function := range [...]byte{pinHigh, pinLow} {
 		if _, err := d.command(opREGWR|register, function); err != nil {
 			return err
 		}
 		switch got, err := high(); {
 		case err != nil:
-			return fmt.Errorf("reading the %s line: %w", name, err)
+			return fmt.Errorf("reading the line from GPIO%d: %w", register-regGPIOCTRL0, err)
 		case got != (function == pinHigh):
-			return fmt.Errorf("the %s line does not follow the chip's GPIO%d: check the wiring", name, register-regGPIOCTRL0)
+			return fmt.Errorf("%w's GPIO%d: check the wiring", broken, register-regGPIOCTRL0)
 		}
 	}
 	return nil
