@@ -61,5 +61,6 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(runCommand(), statusCommand(), captureCommand(), slotProcessCommand())
 	root.AddCommand(checkCommand(), keygenCommand(), initCommand(), simCommand(), decodeCommand())
+	root.AddCommand(doctorCommand(), doctorProcessCommand())
 	return root
 }

@@ -119,6 +119,10 @@ func LoadDaemon(path string) (*Daemon, error) {
 }
 
 func parseDaemon(name string, text []byte) (*Daemon, error) {
+	return parseDaemonWith(name, text, false)
+}
+
+func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, error) {
 	f, err := tomlfile.Parse(name, text, daemonSchema)
 	if err != nil {
 		return nil, err
@@ -133,7 +137,7 @@ func parseDaemon(name string, text []byte) (*Daemon, error) {
 	}
 	d.Thresholds = readThresholds(f.Get("thresholds"), d.Network)
 	emulation := f.Get("emulation")
-	d.Radio = readWiring(f.Get("radio"), emulation.Present())
+	d.Radio = readWiring(f.Get("radio"), emulation.Present() || mayBeUnwired)
 	checkDaemonSupport(f, d)
 	if emulation.Present() {
 		if d.Emulation, err = readEmulation(emulation, d); err != nil && f.Err() == nil {
