@@ -6,12 +6,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 
 	"github.com/tschd/tschd/internal/capture"
+	"github.com/tschd/tschd/stack/sixlowpan"
 )
 
 func decodeCommand() *cobra.Command {
@@ -20,7 +23,8 @@ func decodeCommand() *cobra.Command {
 		Use:   "decode FILE",
 		Short: "Dissect and authenticate a capture",
 		Long: `Decode prints one line for each IEEE 802.15.4 frame of a pcap or pcapng file,
-and checks its MIC if it has the key. A FILE of - is standard input.
+and checks its MIC if it has the key. It decompresses and reassembles 6LoWPAN, and
+shows IPv6 and RPL. A FILE of - is standard input.
 
 A bad MIC or a frame that does not parse is reported in its line. The exit
 status is 2 only if the file or a flag is at fault.`,
@@ -33,7 +37,7 @@ status is 2 only if the file or a flag is at fault.`,
 }
 
 func decode(cmd *cobra.Command, path string, flags *decodeFlags) error {
-	var dissector capture.Dissector
+	dissector := capture.Dissector{Contexts: flags.contextsOrDefault()}
 	if err := flags.loadKeys(&dissector.Keys); err != nil {
 		return err
 	}
@@ -49,7 +53,7 @@ func decode(cmd *cobra.Command, path string, flags *decodeFlags) error {
 		in = file
 	}
 	out := bufio.NewWriter(cmd.OutOrStdout())
-	var tally decodeTally
+	tally := decodeTally{counts: map[string]int{}, unsupported: map[string]int{}}
 	err := eachRecord(flushFirst{in, out}, func(rec capture.Record) error {
 		d := dissector.Dissect(rec)
 		tally.add(d)
@@ -59,6 +63,7 @@ func decode(cmd *cobra.Command, path string, flags *decodeFlags) error {
 		return failed(err)
 	}
 	if !flags.json && (err == nil || tally.frames > 0) {
+		tally.counts["incomplete"] = dissector.Finish()
 		fmt.Fprintln(cmd.ErrOrStderr(), tally.String())
 	}
 	if err != nil {
@@ -104,14 +109,12 @@ func printDissection(out io.Writer, d *capture.Dissection, asJSON bool) error {
 
 // decodeTally counts frames for the summary.
 type decodeTally struct {
-	frames int
-	counts map[string]int
+	frames      int
+	counts      map[string]int
+	unsupported map[string]int // by reason
 }
 
 func (t *decodeTally) add(d *capture.Dissection) {
-	if t.counts == nil {
-		t.counts = map[string]int{}
-	}
 	t.frames++
 	t.counts["mic "+string(d.MIC)]++
 	t.counts[string(d.FCS)+" FCS"]++
@@ -121,16 +124,33 @@ func (t *decodeTally) add(d *capture.Dissection) {
 	if d.Error != "" {
 		t.counts["error"]++
 	}
+	if d.Malformed != "" {
+		t.counts["malformed"]++
+	}
+	if d.Unsupported != "" {
+		t.unsupported[d.Unsupported]++
+	}
+	if d.IPv6 != nil {
+		t.counts["ipv6"]++
+		t.counts[string(d.IPv6.Checksum)+" checksum"]++
+		if d.IPv6.RPL != nil {
+			t.counts["rpl"]++
+		}
+	}
 }
 
 func (t *decodeTally) String() string {
 	parts := []string{fmt.Sprintf("frames %d", t.frames)}
 	for _, label := range []string{
 		"beacon", "data", "ack", "command", "mic ok", "mic bad", "mic no-key", "mic no-nonce", "bad FCS", "error",
+		"ipv6", "rpl", "bad checksum", "incomplete", "malformed",
 	} {
 		if n := t.counts[label]; n > 0 {
 			parts = append(parts, fmt.Sprintf("%s %d", label, n))
 		}
+	}
+	for _, reason := range slices.Sorted(maps.Keys(t.unsupported)) {
+		parts = append(parts, fmt.Sprintf("unsupported %s %d", reason, t.unsupported[reason]))
 	}
 	summary := strings.Join(parts, ", ")
 	if t.counts["mic no-key"] > 0 {
@@ -138,6 +158,12 @@ func (t *decodeTally) String() string {
 	}
 	if t.counts["mic no-nonce"] > 0 {
 		summary += "\nA TSCH MIC needs the sender's EUI-64 and the ASN, which link type 283 can record."
+	}
+	if t.unsupported[sixlowpan.ErrContext.Reason()] > 0 {
+		summary += "\nGive the missing contexts with --context INDEX=PREFIX."
+	}
+	if t.counts["bad checksum"] > 0 {
+		summary += "\nChecksums also fail if --context is not the network's prefix."
 	}
 	return summary
 }

@@ -12,20 +12,24 @@ import (
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/security"
+	"github.com/tschd/tschd/stack/sixlowpan"
 )
 
+// defaultContext is context 0 as it is built into Contiki-NG.
+const defaultContext = "fd00::/64"
+
 type decodeFlags struct {
-	keys    []string // as typed: the flag package quotes a value that it refuses
-	keyFile string
-	context netip.Prefix
-	json    bool
+	keys     []string // as typed: the flag package quotes a value that it refuses
+	keyFile  string
+	contexts sixlowpan.Contexts
+	json     bool
 }
 
 func (f *decodeFlags) register(cmd *cobra.Command) {
 	flags := cmd.Flags()
 	flags.StringArrayVar(&f.keys, "key", nil, "a link key as `INDEX=HEX`; may be repeated, and overrides --keys")
 	flags.StringVar(&f.keyFile, "keys", "", "read link keys from `KEYFILE`, which keeps them off the command line")
-	flags.Func("context", "IPv6 `PREFIX` of 6LoWPAN context 0; only checked, as payloads are not decoded yet", f.setContext)
+	flags.Func("context", "a 6LoWPAN context as `[INDEX=]PREFIX`; may be repeated (default 0="+defaultContext+")", f.setContext)
 	flags.BoolVar(&f.json, "json", false, "print one JSON object a line")
 	cmd.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return withoutKeys(cmd.Parent().FlagErrorFunc()(cmd, err))
@@ -33,12 +37,31 @@ func (f *decodeFlags) register(cmd *cobra.Command) {
 }
 
 func (f *decodeFlags) setContext(text string) error {
-	prefix, err := netip.ParsePrefix(text)
+	number, rest, found := strings.Cut(text, "=")
+	if !found {
+		number, rest = "0", text
+	}
+	index, err := strconv.ParseUint(number, 10, 4)
+	if err != nil {
+		return errors.New("want a context index from 0 to 15")
+	}
+	prefix, err := netip.ParsePrefix(rest)
 	if err != nil || !prefix.Addr().Is6() {
 		return errors.New("want an IPv6 prefix, such as fd00::/64")
 	}
-	f.context = prefix.Masked()
+	if f.contexts[index].IsValid() {
+		return fmt.Errorf("context %d is given twice", index)
+	}
+	f.contexts[index] = prefix.Masked()
 	return nil
+}
+
+func (f *decodeFlags) contextsOrDefault() sixlowpan.Contexts {
+	contexts := f.contexts
+	if !contexts[0].IsValid() {
+		contexts[0] = netip.MustParsePrefix(defaultContext)
+	}
+	return contexts
 }
 
 func (f *decodeFlags) loadKeys(ring *security.Keyring) error {

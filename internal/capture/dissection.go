@@ -26,6 +26,7 @@ const (
 type Dissection struct {
 	Frame   int           `json:"frame"` // from 1
 	Time    time.Duration `json:"time_ns"`
+	Medium  Medium        `json:"medium,omitempty"`
 	Channel radio.Channel `json:"channel,omitempty"`
 	ASN     *radio.ASN    `json:"asn,omitempty"`
 	Length  int           `json:"length"` // with the FCS
@@ -49,6 +50,13 @@ type Dissection struct {
 	Beacon           *Beacon `json:"beacon,omitempty"`
 	Payload          string  `json:"payload,omitempty"` // hex, when readable
 	Error            string  `json:"error,omitempty"`
+
+	// What the payload holds. A fault here is not one of the frame's, so it is
+	// kept out of Error.
+	Fragment    bool   `json:"fragment,omitempty"` // one that completes no datagram
+	IPv6        *IPv6  `json:"ipv6,omitempty"`
+	Unsupported string `json:"unsupported,omitempty"` // a name in snake case
+	Malformed   string `json:"malformed,omitempty"`
 }
 
 // Beacon is what an Enhanced Beacon says.
@@ -105,8 +113,12 @@ func (d *Dissection) String() string {
 	if d.Channel != 0 {
 		channel = fmt.Sprint(d.Channel)
 	}
+	kind := text(d.Type)
+	if d.Medium != Air {
+		kind = string(d.Medium)
+	}
 	line := fmt.Sprintf("%5d %11.6f ch %-2s asn %-6s %-7s %18s > %-16s %3d B  %s", d.Frame, d.Time.Seconds(),
-		channel, text(d.ASN), text(d.Type), from, text(d.Dst), d.Length, strings.Join(d.details(), ", "))
+		channel, text(d.ASN), kind, from, text(d.Dst), d.Length, strings.Join(d.details(), ", "))
 	return strings.TrimRight(line, " ")
 }
 
@@ -130,7 +142,13 @@ func (d *Dissection) details() (list []string) {
 			add(true, "slotframe of %d", b.Slotframe.Size)
 		}
 	}
-	add(d.Payload != "", "payload %d B", len(d.Payload)/2)
+	add(d.Payload != "" && d.IPv6 == nil, "payload %d B", len(d.Payload)/2)
+	add(d.Fragment, "fragment")
+	if d.IPv6 != nil {
+		list = append(list, d.IPv6.details()...)
+	}
+	add(d.Unsupported != "", "unsupported: %s", d.Unsupported)
+	add(d.Malformed != "", "malformed: %s", d.Malformed)
 	add(d.Error != "", "error: %s", d.Error)
 	return list
 }

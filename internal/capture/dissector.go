@@ -8,15 +8,18 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/stack/frame"
+	"github.com/tschd/tschd/stack/sixlowpan"
 )
 
 // Dissector parses and authenticates the records of one capture, in order. The
-// zero value has no keys.
+// zero value has no keys and no contexts.
 type Dissector struct {
-	Keys security.Keyring
+	Keys     security.Keyring
+	Contexts sixlowpan.Contexts
 
 	frames   int
 	requests requests
+	lowpan   sixlowpan.Decoder
 }
 
 // Dissect describes the next record, and leaves it unchanged. A frame with a
@@ -26,6 +29,10 @@ func (d *Dissector) Dissect(rec Record) *Dissection {
 	out := describeRecord(d.frames, rec)
 	if rec.Partial {
 		out.Error = "the sniffer kept only the start of this frame"
+		return out
+	}
+	if rec.Medium != Air {
+		out.describeWired(rec)
 		return out
 	}
 	body := slices.Clone(rec.PSDU[:max(0, len(rec.PSDU)-radio.FCSLen)])
@@ -54,6 +61,9 @@ func (d *Dissector) Dissect(rec Record) *Dissection {
 	}
 	if err != nil {
 		out.Error = err.Error()
+	} else if f.Type == frame.TypeData && len(f.Payload()) > 0 && out.FCS != Bad && out.MIC != Bad {
+		// A damaged or forged fragment would spoil the datagram of the true ones.
+		d.decompress(out, &f)
 	}
 	return out
 }
@@ -106,6 +116,10 @@ func nonces(f *frame.Frame, sender radio.EUI64, rec Record) (list []security.Non
 
 func describeRecord(n int, rec Record) *Dissection {
 	out := &Dissection{Frame: n, Time: rec.Time, Channel: rec.Channel, Length: len(rec.PSDU), FCS: Bad, MIC: None}
+	if rec.Medium != Air {
+		out.Medium, out.FCS = rec.Medium, None
+		return out
+	}
 	if rec.HasASN {
 		out.ASN = &rec.ASN
 	}

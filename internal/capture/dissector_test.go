@@ -104,8 +104,11 @@ func TestDissectionsAsJSONAndText(t *testing.T) {
 			"join metric 4, slot 15000 us, hopping [15 25 26 20], slotframe of 7",
 
 		`{"frame":2,` + air + `"length":45,"fcs":"ok","type":"data","src":"000000000000000a","dst":"000000000000000b","pan_id":"0xabcd",` +
-			`"seq":0,"ack_request":true,"level":"enc-mic-32","key_index":2,"mic":"ok","payload":"7a331112345678000dffff68656c6c6f"}`,
-		"2 1.500000 ch 15 asn 4328719365 data 000000000000000a > 000000000000000b 45 B enc-mic-32 key 2 mic ok, seq 0, payload 16 B",
+			`"seq":0,"ack_request":true,"level":"enc-mic-32","key_index":2,"mic":"ok","payload":"7a331112345678000dffff68656c6c6f",` +
+			`"ipv6":{"src":"fe80::200:0:0:a","dst":"fe80::200:0:0:b","payload_length":13,"hop_limit":64,"protocol":"udp","checksum":"bad",` +
+			`"udp":{"src_port":4660,"dst_port":22136,"data_length":5}}}`,
+		"2 1.500000 ch 15 asn 4328719365 data 000000000000000a > 000000000000000b 45 B enc-mic-32 key 2 mic ok, seq 0, " +
+			"fe80::200:0:0:a > fe80::200:0:0:b, udp 4660 > 22136 5 B, bad checksum",
 
 		`{"frame":3,` + air + `"length":25,"fcs":"ok","type":"ack","src":null,"dst":"000000000000000a","sender":"000000000000000b",` +
 			`"pan_id":"0xabcd","seq":0,"level":"enc-mic-32","key_index":2,"mic":"ok","time_correction_us":-3}`,
@@ -163,8 +166,8 @@ func TestVerdicts(t *testing.T) {
 		mic  capture.Verdict
 		says string
 	}{
-		{"unsecured", newNode(t, 1, security.None).data(2, 7), capture.None, "payload 16 B"},
-		{"encrypted only", newNode(t, 1, security.Enc).data(2, 7), capture.None, "payload 16 B"},
+		{"unsecured", newNode(t, 1, security.None).data(2, 7), capture.None, "udp 4660 > 22136 5 B"},
+		{"encrypted only", newNode(t, 1, security.Enc).data(2, 7), capture.None, "udp 4660 > 22136 5 B"},
 		{"unknown index", otherIndex.data(2, 7), capture.NoKey, "key 3"},
 		{"damaged", flipped(n.data(2, 7)), capture.Bad, "bad FCS"},
 		{"replayed beacon", later(n.briefBeacon()), capture.Bad, "claims asn 4328719365"},

@@ -15,7 +15,8 @@ const maxRecord = 256 << 10
 // ErrTruncated means that a file ends inside a header or a record.
 var ErrTruncated = errors.New("capture is cut short")
 
-// Reader reads a pcap or pcapng file of link type 283, 195 or 230.
+// Reader reads a pcap or pcapng file of link type 283, 195 or 230, or of
+// Ethernet or bare IP.
 type Reader struct {
 	format interface{ next() (packet, error) }
 	frames int

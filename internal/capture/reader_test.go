@@ -125,7 +125,7 @@ func TestWriterReportsWhatItCannotWrite(t *testing.T) {
 	_, closed := io.Pipe()
 	closed.Close()
 	w := capture.NewWriter(closed)
-	for _, rec := range []capture.Record{{Time: -1}, {Time: 1 << 32 * time.Second}, {PSDU: make([]byte, 128)}} {
+	for _, rec := range []capture.Record{{Time: -1}, {Time: 1 << 32 * time.Second}, {PSDU: make([]byte, 128)}, {Medium: capture.Ethernet}} {
 		if w.Write(rec) == nil {
 			t.Errorf("wrote %+v", rec)
 		}
@@ -180,7 +180,7 @@ var badFiles = []struct {
 	{nil, "file is empty"},
 	{[]byte("[node]\n"), "not a pcap or pcapng file"},
 	{pack(le, uint32(0xa1b2c3d4), make([]byte, 20)), "pcap version is 0"},
-	{pcapFile(le, 1, ack, 0), "link type 1 (Ethernet) holds no IEEE 802.15.4 frames"},
+	{pcapFile(le, 113, ack, 0), "link type 113 holds no IEEE 802.15.4 frames"},
 	{append(pcapFile(le, 195, ack, 0), pack(le, []uint32{0, 0, 1<<32 - 1, 0})...), "after frame 1: a record claims 4294967295 bytes"},
 	{tapFile(""), "TAP header has a wrong length"},
 	{tapFile("01000400"), "TAP header has version 1"},
@@ -239,6 +239,8 @@ func TestFileCutAtAnyByteKeepsItsWholeFrames(t *testing.T) {
 // FuzzDecode shows that any file is read within its size and printed a line a frame.
 func FuzzDecode(f *testing.F) {
 	f.Add(write(f, everyLevel(f)...))
+	f.Add(write(f, carry(f, downward(f, 200))...))
+	f.Add(pcapFile(le, 1, append(hexBytes(ethernetHeader), downward(f, 1)...), 0))
 	for _, tc := range goodFiles {
 		f.Add(tc.file[:min(len(tc.file), 200)])
 	}

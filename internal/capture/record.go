@@ -28,28 +28,49 @@ type Record struct {
 	NoFCS bool
 	// Partial says that the sniffer kept only the start of the frame.
 	Partial bool
+	// Medium says what PSDU is, in a file that was not taken from the air.
+	Medium Medium
 }
+
+// Medium is the kind of link that a record was taken from.
+type Medium string
+
+// The media.
+const (
+	Air      Medium = ""         // IEEE 802.15.4
+	Ethernet Medium = "ethernet" // an Ethernet II frame
+	RawIP    Medium = "ip"       // a bare packet, as on a TUN interface
+)
 
 // linkType says what a file's packets hold.
 type linkType uint16
 
 const (
 	linkEthernet linkType = 1
+	linkRawIP    linkType = 101
 	linkWithFCS  linkType = 195
+	linkRawIPv6  linkType = 229
 	linkNoFCS    linkType = 230
 	linkTAP      linkType = 283
 )
 
 func (l linkType) check() error {
-	name := ""
-	switch l {
-	case linkWithFCS, linkNoFCS, linkTAP:
+	if l == linkWithFCS || l == linkNoFCS || l == linkTAP || l.medium() != Air {
 		return nil
-	case linkEthernet:
-		name = " (Ethernet)"
 	}
-	return fmt.Errorf("link type %d%s holds no IEEE 802.15.4 frames: want %d, %d or %d",
-		l, name, linkTAP, linkWithFCS, linkNoFCS)
+	return fmt.Errorf("link type %d holds no IEEE 802.15.4 frames: want %d, %d or %d, or for plain IPv6 %d, %d or %d",
+		l, linkTAP, linkWithFCS, linkNoFCS, linkEthernet, linkRawIP, linkRawIPv6)
+}
+
+func (l linkType) medium() Medium {
+	switch l {
+	case linkEthernet:
+		return Ethernet
+	case linkRawIP, linkRawIPv6:
+		return RawIP
+	default:
+		return Air
+	}
 }
 
 // packet is a record as a file format gives it. Its data lasts until the next.
@@ -61,6 +82,9 @@ type packet struct {
 }
 
 func (p packet) record() (Record, error) {
+	if medium := p.link.medium(); medium != Air {
+		return Record{Time: p.time, PSDU: slices.Clone(p.data), Partial: int64(p.wireLen) > int64(len(p.data)), Medium: medium}, nil
+	}
 	rec := Record{Time: p.time, PSDU: p.data, NoFCS: p.link == linkNoFCS}
 	if p.link == linkTAP {
 		if err := rec.parseTAP(p.data); err != nil {

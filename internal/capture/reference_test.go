@@ -4,11 +4,13 @@ import (
 	"bytes"
 	"encoding/hex"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
@@ -26,41 +28,101 @@ func referenceFile(t *testing.T, name string) []byte {
 	return data
 }
 
-func TestEveryReferenceFrameDecodesAndEveryMICVerifies(t *testing.T) {
+// dissectReference reads a reference capture with its keys, which it returns.
+func dissectReference(t *testing.T, name string) (list []*capture.Dissection, keys map[security.KeyIndex]string) {
+	t.Helper()
 	var described map[string]struct{ Keys map[security.KeyIndex]string }
-	if err := json.Unmarshal(referenceFile(t, "keys.json"), &described); err != nil {
-		t.Fatal(err)
+	records, err := read(referenceFile(t, name))
+	if err := errors.Join(err, json.Unmarshal(referenceFile(t, "keys.json"), &described)); err != nil {
+		t.Fatalf("%s: %v", name, err)
 	}
+	d := capture.Dissector{Contexts: contexts}
+	for index, text := range described[name].Keys {
+		d.Keys.Set(index, security.Key(hexBytes(text)))
+	}
+	for _, rec := range records {
+		list = append(list, d.Dissect(rec))
+	}
+	if n := d.Finish(); n != 0 {
+		t.Errorf("%s: %d datagrams are incomplete", name, n)
+	}
+	return list, described[name].Keys
+}
+
+func TestEveryReferenceFrameDecodesAndEveryMICVerifies(t *testing.T) {
 	for name, frames := range map[string]int{
 		"minimal-plain.pcap": 1224, "minimal-15ms-ies.pcap": 1434,
 		"minimal-secured.pcap": 1341, "minimal-secured-stock.pcap": 1417, "minimal-secured-mixed.pcap": 1368,
 		"orchestra-secured.pcap": 1377, "orchestra-secured-stock.pcap": 1659,
 		"public/openwsn-6tisch-examples.pcap": 12,
 	} {
-		records, err := read(referenceFile(t, name))
-		if err != nil || len(records) != frames {
-			t.Fatalf("%s: %d frames, %v; want %d", name, len(records), err, frames)
+		list, keys := dissectReference(t, name)
+		if len(list) != frames {
+			t.Fatalf("%s: %d frames, want %d", name, len(list), frames)
 		}
-		var d capture.Dissector
 		want := capture.None
-		for index, text := range described[name].Keys {
-			d.Keys.Set(index, security.Key(hexBytes(text)))
+		if len(keys) > 0 {
 			want = capture.OK
 		}
-		for _, rec := range records {
-			got := d.Dissect(rec)
+		for _, got := range list {
 			if got.Error != "" || got.FCS != capture.OK || got.MIC != want ||
 				(*got.Type == "beacon") != (got.Beacon != nil) || (*got.Type == "ack") != (got.CorrectionMicros != nil) {
+				t.Fatalf("%s: %s", name, got)
+			}
+			if got.Malformed != "" || got.IPv6 != nil && got.IPv6.Checksum != capture.OK {
 				t.Fatalf("%s: %s", name, got)
 			}
 		}
 	}
 }
 
-func TestEthernetReferencesAreRefused(t *testing.T) {
-	for _, name := range []string{"tcpdump-rpl-14-dao.pcap", "tcpdump-rpl-26-senddaoack.pcap"} {
-		if _, err := read(referenceFile(t, "public/"+name)); err == nil || !strings.Contains(err.Error(), "(Ethernet)") {
-			t.Errorf("%s: %v", name, err)
+func TestOtherStacksDecodeOrAreNamed(t *testing.T) {
+	for name, want := range map[string]string{
+		"openwsn-6tisch-examples.pcap":   "6lorh dio dio dio 6lorh 6lorh 6lorh",
+		"tcpdump-rpl-14-dao.pcap":        "dao",
+		"tcpdump-rpl-26-senddaoack.pcap": "dao-ack",
+	} {
+		list, _ := dissectReference(t, "public/"+name)
+		var got []string
+		for _, d := range list {
+			if d.Unsupported != "" {
+				got = append(got, d.Unsupported)
+			}
+			if d.IPv6 != nil && d.IPv6.Checksum == capture.OK {
+				got = append(got, d.IPv6.RPL.Type)
+			}
+		}
+		if strings.Join(got, " ") != want {
+			t.Errorf("%s: got %q, want %s", name, got, want)
+		}
+	}
+}
+
+// tshark cannot decrypt the frames of stock motes, which rules out three captures.
+func TestDatagramsAreOnTheFramesWhereTsharkShowsThem(t *testing.T) {
+	for _, name := range []string{"minimal-plain.pcap", "minimal-15ms-ies.pcap", "minimal-secured.pcap", "orchestra-secured.pcap"} {
+		list, keys := dissectReference(t, name)
+		args := strings.Fields(`-o 6lowpan.context0:fd00::/64 -Y ipv6 -T fields -E occurrence=f -E separator=|
+			-e frame.number -e ipv6.src -e ipv6.dst -e ipv6.plen -e ipv6.hlim -e udp.srcport -e icmpv6.rpl.dio.rank`)
+		for index, key := range keys {
+			args = append(args, "-o", fmt.Sprintf(`uat:ieee802154_keys:"%s","%d","No hash"`, key, index))
+		}
+		var got []string
+		for _, d := range list {
+			ip, port, rank := d.IPv6, "", ""
+			switch {
+			case ip == nil:
+				continue
+			case ip.UDP != nil:
+				port = fmt.Sprint(ip.UDP.SrcPort)
+			case ip.RPL != nil && ip.RPL.DIO != nil:
+				rank = fmt.Sprint(ip.RPL.Rank)
+			}
+			got = append(got, fmt.Sprintf("%d|%s|%s|%d|%d|%s|%s", d.Frame, ip.Src, ip.Dst, ip.PayloadLength, ip.HopLimit, port, rank))
+		}
+		records, _ := read(referenceFile(t, name))
+		if want := strings.Fields(string(tshark(t, records, args...))); len(got) == 0 || !slices.Equal(got, want) {
+			t.Errorf("%s:\n got %q\nwant %q", name, got, want)
 		}
 	}
 }

@@ -34,6 +34,8 @@ func (w *Writer) Write(r Record) error {
 	switch {
 	case r.Time < 0 || r.Time/time.Second > math.MaxUint32:
 		return fmt.Errorf("a pcap cannot hold the time %v", r.Time)
+	case r.Medium != Air:
+		return fmt.Errorf("a capture of the air cannot hold a record from %s", r.Medium)
 	case len(r.PSDU) > radio.MaxPSDU:
 		return fmt.Errorf("a frame of %d bytes is longer than %d", len(r.PSDU), radio.MaxPSDU)
 	}
