@@ -1,10 +1,14 @@
 GOLANGCI_LINT_VERSION := v2.15.0
+NFPM_VERSION := v2.48.0
 
 TOOLS := $(CURDIR)/build/tools
 GOLANGCI_LINT ?= $(TOOLS)/golangci-lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+NFPM ?= $(TOOLS)/nfpm-$(NFPM_VERSION)/nfpm
+DEB_ARCHS ?= arm64 armhf amd64
+DEB_DIR ?= build/deb
 BUILD := CGO_ENABLED=0 go build -trimpath
 
-.PHONY: build demo test race lint cross bench clean
+.PHONY: build demo test test-service race lint cross deb bench clean
 
 build:
 	$(BUILD) -o tschd ./cmd/tschd
@@ -14,6 +18,10 @@ demo: build
 
 test:
 	go test ./...
+
+# Needs root, debootstrap and systemd-nspawn: see docs/deployment.md.
+test-service:
+	TSCHD_TEST_SERVICE=1 TSCHD_TEST_STRICT=1 go test -count 1 -v -timeout 30m ./packaging
 
 race:
 	go test -race -short ./...
@@ -29,6 +37,10 @@ cross:
 	GOOS=linux GOARCH=arm64 $(BUILD) -o build/arm64/tschd ./cmd/tschd
 	GOOS=linux GOARCH=arm GOARM=6 $(BUILD) -o build/armhf/tschd ./cmd/tschd
 
+# VERSION and MAINTAINER come from git unless they are set.
+deb: $(NFPM)
+	NFPM=$(NFPM) packaging/build-deb $(DEB_DIR) $(DEB_ARCHS)
+
 bench:
 	go test -p 1 -run '^$$' -bench . -benchmem -timeout 1h ./...
 
@@ -37,3 +49,6 @@ clean:
 
 $(TOOLS)/golangci-lint-%/golangci-lint:
 	GOBIN=$(@D) go install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+$(TOOLS)/nfpm-%/nfpm:
+	GOBIN=$(@D) go install github.com/goreleaser/nfpm/v2/cmd/nfpm@$*

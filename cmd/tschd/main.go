@@ -61,6 +61,7 @@ func rootCommand() *cobra.Command {
 	})
 	root.AddCommand(runCommand(), statusCommand(), captureCommand(), slotProcessCommand())
 	root.AddCommand(checkCommand(), keygenCommand(), initCommand(), simCommand(), decodeCommand())
+	root.AddCommand(manualCommand())
 	root.AddCommand(doctorCommand(), doctorProcessCommand())
 	return root
 }
