@@ -47,21 +47,6 @@ func route(path string) (entries []string) {
 	return entries
 }
 
-// open does not hang on a pipe.
-func open(path string) (*os.File, error) { return os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0) }
-
-// beingWritten reports whether a file is known to be open for writing. The kernel
-// tells only the file's owner, or root.
-func beingWritten(path string) bool {
-	f, err := open(path)
-	if err != nil {
-		return false
-	}
-	defer f.Close() // which gives the lease up
-	_, err = unix.FcntlInt(f.Fd(), unix.F_SETLEASE, unix.F_RDLCK)
-	return errors.Is(err, unix.EAGAIN)
-}
-
 // Stamp differs whenever reading a file would give another result.
 type Stamp [sha256.Size]byte
 
@@ -74,7 +59,8 @@ func StampOf(path string) Stamp {
 	}
 	if err == nil && info.Mode().IsRegular() {
 		var f *os.File
-		if f, err = open(path); err == nil {
+		// It may have become a pipe since, which must not hang us.
+		if f, err = os.OpenFile(path, os.O_RDONLY|unix.O_NONBLOCK, 0); err == nil {
 			defer f.Close()
 			_, err = io.Copy(sum, io.LimitReader(f, maxStamped))
 		}

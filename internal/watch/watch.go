@@ -19,8 +19,8 @@ const (
 	slowPoll, fastPoll = 10 * time.Second, 500 * time.Millisecond
 )
 
-// Watcher watches the folders on the way to each file, and not the file itself,
-// whose watch a rename or a new symlink would end.
+// Watcher watches the folders on the way to each file, since a rename or a new
+// symlink would end a watch on the file alone.
 type Watcher struct {
 	// C gets a value when a look at the files is due. Compare their Stamps.
 	C <-chan struct{}
@@ -28,13 +28,15 @@ type Watcher struct {
 	due      chan struct{}
 	paths    chan []string
 	notifier *fsnotify.Watcher // nil if inotify is not to be had
+	writers  *writers
 	files    []string
 	entries  []string // every name that is followed to reach the files
+	targets  []string // the last of those for each file
 }
 
 // New starts watching. It works even after an error, but then only by polling.
 func New(files ...string) (*Watcher, error) {
-	w := &Watcher{due: make(chan struct{}, 1), paths: make(chan []string), files: files}
+	w := &Watcher{due: make(chan struct{}, 1), paths: make(chan []string), writers: newWriters(), files: files}
 	w.C = w.due
 	var err error
 	w.notifier, err = fsnotify.NewWatcher()
@@ -50,6 +52,7 @@ func (w *Watcher) Watch(files ...string) { w.paths <- files }
 func (w *Watcher) Close() { close(w.paths) }
 
 func (w *Watcher) run() {
+	defer w.writers.close()
 	var events <-chan fsnotify.Event
 	var failures <-chan error
 	if w.notifier != nil {
@@ -73,13 +76,14 @@ func (w *Watcher) run() {
 			w.files = files
 			stir()
 		case e := <-events:
+			w.writers.busy(w.targets) // so that other files' events do not fill its queue
 			if slices.Contains(w.entries, filepath.Clean(e.Name)) {
 				stir()
 			}
-		case <-failures: // an overflow, in which anything may have been lost
+		case <-failures: //nolint:errcheck // whichever it is, events may have been lost
 			stir()
 		case <-timer.C:
-			if (since.IsZero() || time.Since(since) < patience) && slices.ContainsFunc(w.files, beingWritten) {
+			if (since.IsZero() || time.Since(since) < patience) && w.writers.busy(w.targets) {
 				stir()
 				continue
 			}
@@ -98,10 +102,13 @@ func (w *Watcher) arm() time.Duration {
 	if w.notifier == nil {
 		return fastPoll
 	}
-	w.entries = w.entries[:0]
+	w.entries, w.targets = w.entries[:0], w.targets[:0]
 	for _, file := range w.files {
-		w.entries = append(w.entries, route(file)...)
+		if steps := route(file); len(steps) > 0 {
+			w.entries, w.targets = append(w.entries, steps...), append(w.targets, steps[len(steps)-1])
+		}
 	}
+	w.writers.watch(w.targets)
 	poll := slowPoll
 	var folders []string
 	for _, entry := range w.entries {
@@ -112,9 +119,13 @@ func (w *Watcher) arm() time.Duration {
 			}
 		}
 	}
-	for _, folder := range w.notifier.WatchList() {
-		if !slices.Contains(folders, folder) {
-			_ = w.notifier.Remove(folder) // it may be gone
+	// A write through a hard link, or from outside a bind mount, is in no folder of ours.
+	for _, target := range w.targets {
+		_ = w.notifier.Add(target) // it may be missing
+	}
+	for _, path := range w.notifier.WatchList() {
+		if !slices.Contains(folders, path) && !slices.Contains(w.targets, path) {
+			_ = w.notifier.Remove(path) // it may be gone
 		}
 	}
 	return poll
