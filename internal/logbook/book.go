@@ -59,16 +59,20 @@ func (b *Book) Write(e Entry) {
 	}
 	if e.Event.Unlimited {
 		b.put(e, 0)
-	} else if held, ok := b.limiter.admit(e, b.now()); ok {
-		b.put(e, held)
+	} else {
+		b.limiter.admit(e, b.now(), b.put)
 	}
 }
 
 // Tick logs the last of each run of repeats that has been held back long enough.
-func (b *Book) Tick() { b.limiter.release(b.now(), false, b.put) }
+func (b *Book) Tick() {
+	b.reportLoss()
+	b.limiter.release(b.now(), false, b.put)
+}
 
 // Close logs what is held back, and waits a little for the handler.
 func (b *Book) Close() {
+	b.reportLoss()
 	b.limiter.release(b.now(), true, b.put)
 	close(b.queue)
 	select {
@@ -77,12 +81,16 @@ func (b *Book) Close() {
 	}
 }
 
-func (b *Book) put(e Entry, held int) {
+func (b *Book) reportLoss() {
 	if b.lost > 0 && len(b.queue) < queueSize/2 {
 		text := fmt.Sprintf("%d log entries were lost because the log was too slow", b.lost)
 		b.queue <- b.record(Entry{Event: EntriesLost, Text: text}, 0)
 		b.lost = 0
 	}
+}
+
+func (b *Book) put(e Entry, held int) {
+	b.reportLoss()
 	select {
 	case b.queue <- b.record(e, held):
 	default:

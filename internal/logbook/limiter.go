@@ -1,7 +1,7 @@
 package logbook
 
 import (
-	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -12,21 +12,17 @@ const (
 	// A topic may have burst entries at once, and earns another each refill.
 	burst  = 5
 	refill = 5 * time.Minute
-	// maxTopics bounds memory and the log alike. Beyond it, the nodes that have no
-	// topic yet share one for each event.
-	maxTopics = 4096
+	// maxNodes bounds memory and the log alike. Nodes beyond it share their topics
+	// with the entries that name none.
+	maxNodes = 2048
 )
 
-// topic is what makes two entries repeats of each other.
-type topic struct {
-	event string
-	node  radio.EUI64
-}
-
+// allowance is that of a topic: one event about one node.
 type allowance struct {
-	full time.Time // when the whole burst will be available again
-	held int
-	last Entry // of those held
+	event string
+	full  time.Time // when the whole burst will be available again
+	held  int
+	last  Entry // of those held
 }
 
 func (a *allowance) spend(now time.Time) bool {
@@ -40,43 +36,58 @@ func (a *allowance) spend(now time.Time) bool {
 	return true
 }
 
-// limiter holds back repeats, and counts them.
-type limiter struct{ topics map[topic]*allowance }
+// limiter holds back repeats, and counts them. It keeps a node's entries in order,
+// so that the log does not end on "lost" for a member that has joined since.
+type limiter struct {
+	// nodes has each node's topics, in the order of their last entries.
+	nodes map[radio.EUI64][]*allowance
+}
 
-// admit reports whether to log an entry, and how many like it were held back before.
-func (l *limiter) admit(e Entry, now time.Time) (held int, ok bool) {
-	if l.topics == nil {
-		l.topics = map[topic]*allowance{}
+// logFunc logs an entry that stands for some more like it.
+type logFunc func(e Entry, more int)
+
+// admit logs an entry or holds it back.
+func (l *limiter) admit(e Entry, now time.Time, log logFunc) {
+	if l.nodes == nil {
+		l.nodes = map[radio.EUI64][]*allowance{}
 	}
-	t := topic{e.Event.Name, e.Node}
-	if l.topics[t] == nil && len(l.topics) >= maxTopics {
-		t.node = 0
+	node := e.Node
+	if l.nodes[node] == nil && len(l.nodes) >= maxNodes {
+		node = 0
 	}
-	a := cmp.Or(l.topics[t], new(allowance))
-	l.topics[t] = a
-	if !a.spend(now) {
-		a.held, a.last = a.held+1, e
-		return 0, false
+	topics, a := l.nodes[node], &allowance{event: e.Event.Name}
+	if i := slices.IndexFunc(topics, func(t *allowance) bool { return t.event == a.event }); i >= 0 {
+		a = topics[i]
+		topics = slices.Delete(topics, i, i+1)
 	}
-	held, a.held = a.held, 0
-	return held, true
+	l.nodes[node] = append(topics, a)
+	a.held, a.last = a.held+1, e
+	if a.spend(now) {
+		flush(l.nodes[node], log)
+	}
 }
 
 // release logs the last held entry of each topic that can afford one, or of all.
 // So the log always ends on how things stand.
-func (l *limiter) release(now time.Time, all bool, log func(e Entry, held int)) {
-	var due []*allowance
-	for t, a := range l.topics {
-		switch {
-		case a.held > 0 && (all || a.spend(now)):
-			due = append(due, a)
-		case a.held == 0 && a.full.Before(now):
-			delete(l.topics, t)
+func (l *limiter) release(now time.Time, all bool, log logFunc) {
+	for _, node := range slices.Sorted(maps.Keys(l.nodes)) {
+		topics := l.nodes[node]
+		for i, a := range slices.Backward(topics) {
+			if a.held > 0 && (all || a.spend(now)) {
+				flush(topics[:i+1], log)
+			}
+		}
+		if !slices.ContainsFunc(topics, func(a *allowance) bool { return a.held > 0 || a.full.After(now) }) {
+			delete(l.nodes, node)
 		}
 	}
-	slices.SortFunc(due, func(a, b *allowance) int { return cmp.Compare(a.last.ASN, b.last.ASN) })
-	for _, a := range due {
-		log(a.last, a.held-1)
-		a.held = 0
+}
+
+func flush(topics []*allowance, log logFunc) {
+	for _, a := range topics {
+		if a.held > 0 {
+			log(a.last, a.held-1)
+			a.held = 0
+		}
 	}
 }
