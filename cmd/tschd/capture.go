@@ -44,19 +44,11 @@ was on the air, until Ctrl-C. The stream goes to standard output unless --out na
 }
 
 func streamCapture(cmd *cobra.Command, client control.Client, path string, duration time.Duration) error {
-	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
-	defer stop()
-	ctx, cancel := context.WithCancel(ctx)
-	defer cancel()
-	stream, err := client.Capture(ctx)
+	stream, err := client.Capture(cmd.Context())
 	if err != nil {
 		return failed(err)
 	}
 	defer stream.Close()
-	if duration > 0 {
-		defer time.AfterFunc(duration, cancel).Stop()
-	}
-
 	out, finish := cmd.OutOrStdout(), func() error { return nil }
 	if path != "-" {
 		file, err := createOutput(path, cmd.Flag("config").Value.String())
@@ -65,10 +57,18 @@ func streamCapture(cmd *cobra.Command, client control.Client, path string, durat
 		}
 		out, finish = file, file.Close
 	}
+
+	ctx, stop := signal.NotifyContext(cmd.Context(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	if duration > 0 {
+		defer time.AfterFunc(duration, stop).Stop()
+	}
+	context.AfterFunc(ctx, func() {
+		stop() // so that a second Ctrl-C ends us, even in a write that hangs
+		stream.Finish()
+	})
 	_, err = io.Copy(out, stream)
-	if ctx.Err() != nil {
-		err = nil
-	} else if err == nil || errors.Is(err, io.ErrUnexpectedEOF) {
+	if ctx.Err() == nil && (err == nil || errors.Is(err, io.ErrUnexpectedEOF)) {
 		err = errors.New("the daemon has stopped")
 	}
 	return failed(errors.Join(err, finish()))

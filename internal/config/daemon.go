@@ -31,6 +31,8 @@ type Daemon struct {
 	Thresholds Thresholds
 	Firewall   Firewall
 	Warnings   []string
+
+	path, text string // of its file
 }
 
 // Role is a node's part in its cluster.
@@ -115,7 +117,11 @@ func LoadDaemon(path string) (*Daemon, error) {
 	if err != nil {
 		return nil, err
 	}
-	return parseDaemon(path, text)
+	d, err := parseDaemon(path, text)
+	if err == nil {
+		d.path, d.text = path, string(text)
+	}
+	return d, err
 }
 
 func parseDaemon(name string, text []byte) (*Daemon, error) {

@@ -91,7 +91,6 @@ func TestTheExampleConfigShowsTheDefaults(t *testing.T) {
 // changes holds a value other than that of the base for every key with a Setting:
 // as written, then as printed.
 var changes = map[string][2]string{
-	"node.role":                   {`"MEMBER"`, "member"},
 	"node.keys":                   {`"../k"`, "/etc/k"},
 	"node.state_dir":              {`"state"`, "/etc/tschd/state"},
 	"node.socket":                 {`"/tmp/s"`, "/tmp/s"},
@@ -111,6 +110,7 @@ var changes = map[string][2]string{
 	"realtime.priority":           {"0", "0"},
 	"realtime.cpu":                {"3", "3"},
 	"emulation.speed":             {"0.5", "0.5"},
+	"metrics.listen":              {"9464", "127.0.0.1:9464"},
 	"log.level":                   {`"Warning"`, "warn"},
 	"network.pan_id":              {"0", "0x0000"},
 	"network.timeslot":            {`"15 ms"`, "15ms"},
@@ -134,7 +134,7 @@ var changes = map[string][2]string{
 func TestEachKeyChangesItsOwnSettingAndNoOther(t *testing.T) {
 	const base = "radio.board = 'lab11'" + emulated
 	// These change several settings, or have one value so far.
-	elsewhere := []string{"radio.chip", "radio.board", "emulation.scenario", "network.schedule", "cluster_time.protocol"}
+	elsewhere := []string{"radio.chip", "radio.board", "node.role", "emulation.scenario", "emulation.node", "network.schedule", "cluster_time.protocol"}
 	hot := []string{"thresholds.", "log.level", "firewall.", "node.keys", "node.allow_published_keys", "node.create_keys"}
 	before := mustDaemon(t, base).Settings()
 	for _, table := range daemonSchema {
@@ -151,6 +151,30 @@ func TestEachKeyChangesItsOwnSettingAndNoOther(t *testing.T) {
 			}
 			isHot := slices.ContainsFunc(hot, func(prefix string) bool { return strings.HasPrefix(key, prefix) })
 			equal(t, changed, []Setting{{key, changes[key][1], isHot}})
+		}
+	}
+}
+
+func TestMetricsAreOnLoopbackUnlessAnAddressIsGiven(t *testing.T) {
+	for text, want := range map[string]string{
+		`":80"`: "127.0.0.1:80", `"localhost:80"`: "127.0.0.1:80", `"[::1]:80"`: "[::1]:80", `"0.0.0.0:80"`: "0.0.0.0:80",
+	} {
+		equal(t, mustDaemon(t, "metrics.listen = "+text+emulated).Metrics.Listen.String(), want)
+	}
+	for _, text := range []string{"0", "65536", "1.5", `"pi.local:80"`, `"127.0.0.1"`, `""`} {
+		if _, err := parseDaemon("f", []byte("metrics.listen = "+text+emulated)); err == nil {
+			t.Errorf("%s was accepted", text)
+		}
+	}
+}
+
+func TestTheEmulatedNodeFitsTheRole(t *testing.T) {
+	const member = "node.role = 'member'\n"
+	equal(t, mustDaemon(t, member+"[emulation]").Emulation.Node, 2)
+	equal(t, mustDaemon(t, member+"emulation.node = 3").Emulation.Node, 3)
+	for _, text := range []string{"emulation.node = 2", member + "emulation.node = 1", member + "emulation.node = 999"} {
+		if _, err := parseDaemon("f", []byte(text)); err == nil || !strings.Contains(err.Error(), "emulation.node") {
+			t.Errorf("%q gave %v", text, err)
 		}
 	}
 }
@@ -299,7 +323,7 @@ func TestEmulationWithoutAScenarioHasTheDefaultOne(t *testing.T) {
 	got := mustDaemon(t, emulated).Emulation
 	equal(t, got.Scenario.Keys(1), want.Keys(1))
 	want.keys = got.Scenario.keys
-	equal(t, got, &Emulation{Scenario: want, Speed: 1})
+	equal(t, got, &Emulation{Scenario: want, Speed: 1, Node: 1})
 }
 
 func TestThresholdsAsJSON(t *testing.T) {

@@ -20,7 +20,7 @@ func FindSocket(path string) (string, error) {
 	if unreadable != nil && path != DefaultPath {
 		return "", err
 	}
-	socket := tomlfile.Salvage(path, text, "socket").Path(defaultSocket)
+	socket := tomlfile.Salvage(path, text, "node", "socket").Path(defaultSocket)
 	if _, missing := os.Lstat(socket); missing != nil {
 		return "", err
 	}

@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bufio"
 	"context"
 	"encoding/json"
 	"errors"
@@ -24,40 +25,70 @@ type Client struct{ Socket string }
 
 // Status asks for the daemon's state.
 func (c Client) Status(ctx context.Context) (*Status, error) {
-	body, err := c.get(ctx, StatusPath)
+	answer, err := c.get(ctx, StatusPath)
 	if err != nil {
 		return nil, err
 	}
-	defer body.Close()
+	defer answer.Close()
 	s := new(Status)
-	if err := json.NewDecoder(body).Decode(s); err != nil {
+	if err := json.NewDecoder(answer).Decode(s); err != nil {
 		return nil, fmt.Errorf("%s: the answer is not a status: %w", c.Socket, err)
 	}
 	return s, nil
 }
 
 // Capture returns a pcap stream of what the daemon's radio sends and hears.
-func (c Client) Capture(ctx context.Context) (io.ReadCloser, error) { return c.get(ctx, CapturePath) }
+func (c Client) Capture(ctx context.Context) (*Stream, error) {
+	stream, err := c.get(ctx, CapturePath)
+	if err == nil {
+		_ = stream.conn.SetDeadline(time.Time{}) // the air may be quiet for long
+	}
+	return stream, err
+}
 
-func (c Client) get(ctx context.Context, path string) (io.ReadCloser, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://tschd"+path, nil)
-	if err != nil {
-		return nil, err
-	}
-	transport := &http.Transport{
-		DialContext:       func(ctx context.Context, _, _ string) (net.Conn, error) { return dial(ctx, c.Socket) },
-		DisableKeepAlives: true, ResponseHeaderTimeout: answerTime,
-	}
-	response, err := transport.RoundTrip(request)
+// Stream is the body of an answer.
+type Stream struct {
+	io.Reader
+	conn *net.UnixConn
+}
+
+// Finish asks the daemon to end the stream. Unlike Close, it cuts no record in two.
+func (s *Stream) Finish() {
+	// These fail only if it is over already.
+	_ = s.conn.CloseWrite()
+	_ = s.conn.SetDeadline(time.Now().Add(answerTime))
+}
+
+// Close hangs up.
+func (s *Stream) Close() error { return s.conn.Close() }
+
+func (c Client) get(ctx context.Context, path string) (*Stream, error) {
+	conn, err := dial(ctx, c.Socket)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED):
 		return nil, fmt.Errorf("%w: nothing listens on %s", ErrNotRunning, c.Socket)
 	case errors.Is(err, fs.ErrPermission):
 		return nil, fmt.Errorf("%s is only for the daemon's user and root; try sudo", c.Socket)
 	case err != nil:
-		return nil, fmt.Errorf("the daemon does not answer on %s: %w", c.Socket, err)
-	case response.StatusCode != http.StatusOK:
-		defer response.Body.Close()
+		return nil, err
+	}
+	body, err := request(conn, path)
+	if err != nil {
+		conn.Close()
+		return nil, fmt.Errorf("%s: %w", c.Socket, err)
+	}
+	return &Stream{body, conn}, nil
+}
+
+func request(conn net.Conn, path string) (io.Reader, error) {
+	// If either of these fails, so does the read.
+	_ = conn.SetDeadline(time.Now().Add(answerTime))
+	_, _ = fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: tschd\r\nConnection: close\r\n\r\n", path)
+	response, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // the connection is closed instead
+	if err != nil {
+		return nil, fmt.Errorf("the daemon does not answer: %w", err)
+	}
+	if response.StatusCode != http.StatusOK {
 		text, _ := io.ReadAll(io.LimitReader(response.Body, 1024)) // whatever came will do
 		return nil, errors.New(strings.TrimSpace(string(text)))
 	}

@@ -10,18 +10,28 @@ import (
 	"net"
 	"os"
 	"path/filepath"
+	"sync"
 	"syscall"
+
+	"golang.org/x/sys/unix"
 )
 
-// maxAddress is the longest path that fits a sockaddr_un.
-const maxAddress = 107
+const (
+	// maxAddress is the longest path that fits a sockaddr_un.
+	maxAddress = 107
+	// maxName leaves room in that for /proc/self/fd/N/.
+	maxName = 80
+)
 
 // withAddress calls use with a name for the socket that fits, however deep its folder.
 func withAddress(path string, use func(address string) error) error {
 	if len(path) <= maxAddress {
 		return use(path)
 	}
-	folder, err := os.Open(filepath.Dir(path))
+	if len(filepath.Base(path)) > maxName {
+		return fmt.Errorf("%s: in so long a path, a socket's own name may have at most %d bytes", path, maxName)
+	}
+	folder, err := os.OpenFile(filepath.Dir(path), unix.O_PATH, 0)
 	if err != nil {
 		return err
 	}
@@ -29,21 +39,22 @@ func withAddress(path string, use func(address string) error) error {
 	return use(fmt.Sprintf("/proc/self/fd/%d/%s", folder.Fd(), filepath.Base(path)))
 }
 
-func dial(ctx context.Context, path string) (conn net.Conn, err error) {
+func dial(ctx context.Context, path string) (conn *net.UnixConn, err error) {
 	err = withAddress(path, func(address string) error {
-		conn, err = new(net.Dialer).DialContext(ctx, "unix", address)
+		conn, err = new(net.Dialer).DialUnix(ctx, "unix", nil, &net.UnixAddr{Name: address})
 		return err
 	})
 	return conn, err
 }
 
-// listener removes its socket by the full path when it is closed.
+// listener removes its socket by the full path when it is closed, and only once:
+// by a second time the name may be another daemon's.
 type listener struct {
 	*net.UnixListener
-	path string
+	remove func() error
 }
 
-func (l listener) Close() error { return errors.Join(os.Remove(l.path), l.UnixListener.Close()) }
+func (l listener) Close() error { return errors.Join(l.remove(), l.UnixListener.Close()) }
 
 // Listen creates the socket and its folder, in place of one that a crash has left.
 func Listen(ctx context.Context, path string) (net.Listener, error) {
@@ -57,7 +68,7 @@ func Listen(ctx context.Context, path string) (net.Listener, error) {
 	config := net.ListenConfig{Control: func(_, _ string, c syscall.RawConn) (err error) {
 		return errors.Join(c.Control(func(fd uintptr) { err = syscall.Fchmod(int(fd), 0o600) }), err)
 	}}
-	l := listener{path: path}
+	l := listener{remove: sync.OnceValue(func() error { return os.Remove(path) })}
 	err := withAddress(path, func(address string) error {
 		bound, err := config.Listen(ctx, "unix", address)
 		l.UnixListener, _ = bound.(*net.UnixListener)

@@ -61,6 +61,7 @@ type daemon struct {
 func Run(ctx context.Context, o Options) error {
 	d := &daemon{Options: o, notifier: systemd.NewNotifier(), began: time.Now(), calls: make(chan func()), done: make(chan struct{})}
 	var cleanup cleanups
+	defer d.notifier.Close()
 	defer cleanup.run()
 	defer close(d.done)
 	err := d.start(ctx, &cleanup)
@@ -135,25 +136,25 @@ func (d *daemon) tick() error {
 	return err
 }
 
-// call runs f on the daemon's goroutine, and reports whether it did.
-func (d *daemon) call(ctx context.Context, f func()) bool {
+// call runs f on the daemon's goroutine, unless that or ctx ends first.
+func (d *daemon) call(ctx context.Context, f func()) {
 	finished := make(chan struct{})
 	select {
 	case d.calls <- func() { f(); close(finished) }:
 		<-finished
-		return true
 	case <-d.done:
 	case <-ctx.Done():
 	}
-	return false
 }
 
 func (d *daemon) status() *control.Status {
-	return &control.Status{
+	s := &control.Status{
 		Status: d.node.Status(), Version: d.Version, UptimeS: time.Since(d.began).Truncate(time.Second).Seconds(),
 		Radio: d.slots.Greeting.Radio, SlotPID: d.slots.PID(), Stalled: d.health.stalled,
 		LogLevel: d.cfg.Log.String(), Reload: d.reload.Reload,
 	}
+	s.Synced = s.Synced && !s.Stalled
+	return s
 }
 
 // cleanups undoes the steps of starting, the last first.

@@ -25,22 +25,29 @@ func openStateDir(cfg *config.Daemon) (*state.Dir, error) {
 	return dir, nil
 }
 
-// identify returns the stored state and the node's address. A nonce holds the
-// address, so a node that has no record of its past is safe under a new one.
-func (d *daemon) identify(random *rand.Rand) (*state.State, radio.EUI64, error) {
+// identity is who the node is, and what it knows of its past.
+type identity struct {
+	addr   radio.EUI64
+	stored *state.State
+	fresh  bool
+}
+
+// identify reads the state and writes nothing. A nonce holds the address, so a node
+// that has no record of its past is safe under a new one.
+func (d *daemon) identify(random *rand.Rand) (*identity, error) {
 	path, configured := statePath(d.cfg), d.cfg.Node.EUI64
 	stored, err := state.Load(d.disk)
 	fresh := errors.Is(err, fs.ErrNotExist)
 	switch {
 	case errors.Is(err, state.ErrCorrupt):
-		return nil, 0, BadInput{fmt.Errorf("%s is %w. Without it, nonces could repeat: move it away and start again, "+
+		return nil, BadInput{fmt.Errorf("%s is %w. Without it, nonces could repeat: move it away and start again, "+
 			"and the node will carry on as far as that is safe", path, err)}
 	case errors.Is(err, state.ErrNewer):
-		return nil, 0, BadInput{fmt.Errorf("%s was %w; install that version again", path, err)}
+		return nil, BadInput{fmt.Errorf("%s was %w; install that version again", path, err)}
 	case fresh:
 		stored = new(state.State)
 	case err != nil:
-		return nil, 0, err
+		return nil, err
 	}
 
 	addr := configured
@@ -48,26 +55,33 @@ func (d *daemon) identify(random *rand.Rand) (*state.State, radio.EUI64, error) 
 	case d.cfg.Emulation != nil: // nothing that it sends leaves the process
 		addr = cluster.Address(d.cfg.Emulation.Node)
 	case configured != 0 && fresh && d.keys != nil && d.cfg.Node.Role == config.Head:
-		return nil, 0, BadInput{fmt.Errorf("there is no %s, so nothing shows which nonces %v has used. If it has never sent with these keys, "+
+		return nil, BadInput{fmt.Errorf("there is no %s, so nothing shows which nonces %v has used. If it has never sent with these keys, "+
 			"run tschd init. If it may have, give the cluster new keys first, or remove node.eui64 to get a new address", path, configured)}
 	case configured != 0 && fresh:
-		// The file is not written until a live network has shown which slots are past.
 		stored.Lost = true
-		return stored, addr, nil
 	case configured == 0:
 		if fresh = stored.EUI64 == 0; fresh {
 			stored.EUI64 = node.RandomAddress(random.Uint64())
 		}
 		addr = stored.EUI64
 	}
-	// Better to find out now than at the first reservation that the disk is full.
-	if err := state.Save(d.disk, stored); err != nil {
-		return nil, 0, fmt.Errorf("cannot write the state, without which nothing may be sent: %w", err)
+	return &identity{addr, stored, fresh}, nil
+}
+
+// establish writes the state, to find out now and not at the first reservation that
+// the disk is full. It comes after the radio, so that a failed start leaves no file.
+func (d *daemon) establish(self *identity) error {
+	if self.stored.Lost {
+		return nil // until a live network has shown which slots are past
 	}
-	if fresh {
-		d.Log.Write(logbook.Entry{Event: logbook.NewState, Node: addr, Text: fmt.Sprintf("starting afresh as %v, with the state in %s", addr, path)})
+	if err := state.Save(d.disk, self.stored); err != nil {
+		return fmt.Errorf("cannot write the state, without which nothing may be sent: %w", err)
 	}
-	return stored, addr, nil
+	if self.fresh {
+		text := fmt.Sprintf("starting afresh as %v, with the state in %s", self.addr, statePath(d.cfg))
+		d.Log.Write(logbook.Entry{Event: logbook.NewState, Node: self.addr, Text: text})
+	}
+	return nil
 }
 
 // InitState writes a first state file, on the operator's word that the configured

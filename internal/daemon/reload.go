@@ -2,10 +2,12 @@ package daemon
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
 	"strings"
+	"syscall"
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/control"
@@ -18,6 +20,10 @@ type reloadState struct {
 	config, keys fileState
 	// named is the key file that the config on disk names, if that is not the one in use.
 	named string
+	// taken is the last config accepted, with the settings that await a restart.
+	taken *config.Daemon
+	// retry is set while good keys wait for the disk, whose recovery changes no file.
+	retry bool
 }
 
 // fileState is what was last seen of a file, so that each version is judged once.
@@ -39,13 +45,16 @@ func (d *daemon) reloadFiles(forced bool) {
 	r := &d.reload
 	newConfig := r.config.changed(d.ConfigPath) || forced
 	newKeys := d.keys != nil && r.keys.changed(cmp.Or(r.named, d.cfg.Node.Keys)) || forced
-	if !newConfig && !newKeys {
+	if !newConfig && !newKeys && !r.retry {
 		return
 	}
 	d.notifier.Reloading()
 	defer func() { d.notifier.Ready(d.status().Headline()) }()
 
 	next, configErr := config.LoadDaemon(d.ConfigPath)
+	if configErr == nil {
+		configErr = d.cfg.CheckWhole(next, r.taken)
+	}
 	if configErr != nil {
 		next = d.cfg
 	}
@@ -94,11 +103,13 @@ func (d *daemon) reloadKeys(n config.Node) ([]string, error) {
 	if d.keys == nil {
 		return nil, nil
 	}
+	d.reload.retry = false
 	keys, err := n.LoadKeys()
 	if err != nil || keys.Beacon == d.keys.Beacon && keys.Data == d.keys.Data && maps.Equal(keys.Link, d.keys.Link) {
 		return nil, err
 	}
 	if err := d.node.SetKeys(keys); err != nil {
+		d.reload.retry = errors.As(err, new(syscall.Errno))
 		return nil, fmt.Errorf("%s: %w", n.Keys, err)
 	}
 	d.slots.ShareKeys(keys)
@@ -110,7 +121,7 @@ func (d *daemon) reloadKeys(n config.Node) ([]string, error) {
 // adopt takes the hot settings of a config, and says which have changed.
 func (d *daemon) adopt(next *config.Daemon, isNew bool) []string {
 	old := d.cfg
-	d.cfg = old.WithHot(next)
+	d.cfg, d.reload.taken = old.WithHot(next), next
 	if d.cfg.Thresholds != old.Thresholds {
 		d.node.SetThresholds(d.cfg.Thresholds)
 	}
@@ -122,7 +133,7 @@ func (d *daemon) adopt(next *config.Daemon, isNew bool) []string {
 			pending = append(pending, wanted.Key)
 		}
 	}
-	if isNew && len(pending) > 0 {
+	if len(pending) > 0 && (isNew || !slices.Equal(pending, d.reload.NeedsRestart)) {
 		d.Log.Write(logbook.Entry{Event: logbook.RestartNeeded, Text: "a restart is needed to apply", Reason: strings.Join(pending, ", ")})
 	}
 	d.reload.NeedsRestart = pending

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"math/rand/v2"
+	"path/filepath"
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/logbook"
@@ -25,11 +26,13 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 	random := rand.New(rand.NewChaCha8(seed))
 
 	var err error
+	made := append(missingFolders(d.cfg.Node.StateDir), missingFolders(filepath.Dir(d.cfg.Node.Socket))...)
 	if d.disk, err = openStateDir(d.cfg); err != nil {
 		return err
 	}
 	cleanup.close(d.disk)
-	stored, addr, err := d.identify(random)
+	cleanup.add(func() { d.removeUnused(made) })
+	self, err := d.identify(random)
 	if err != nil {
 		return err
 	}
@@ -37,11 +40,15 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 		return err
 	}
 
+	addr := self.addr
 	d.slots, err = slotproc.Start(ctx, slotproc.Options{ConfigPath: d.ConfigPath, Config: d.cfg, Addr: addr, Keys: d.keys, Stderr: d.Stderr})
 	if err != nil {
 		return err
 	}
 	cleanup.add(d.slots.Stop)
+	if err := d.establish(self); err != nil {
+		return err
+	}
 	greeting := d.slots.Greeting
 	d.Log.Write(logbook.Entry{Event: logbook.Started, Node: addr, Text: fmt.Sprintf("tschd %s is %s %v of PAN %v; the radio is %s",
 		d.Version, d.cfg.Node.Role, addr, d.cfg.Network.PAN, greeting.Radio)})
@@ -56,7 +63,7 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 
 	d.health.start(d.cfg)
 	d.node, err = node.New(node.Config{
-		Role: d.cfg.Node.Role, Addr: addr, Network: d.cfg.Network, Thresholds: d.cfg.Thresholds, Keys: d.keys, State: stored,
+		Role: d.cfg.Node.Role, Addr: addr, Network: d.cfg.Network, Thresholds: d.cfg.Thresholds, Keys: d.keys, State: self.stored,
 		Boot: greeting.Boot, Wall: greeting.Wall, Alone: d.cfg.Emulation != nil, Rand: random,
 	}, (*nodeHost)(d))
 	return err
@@ -69,7 +76,7 @@ func (d *daemon) readFiles() (err error) {
 	if d.cfg, err = config.LoadDaemon(d.ConfigPath); err != nil {
 		return err
 	}
-	d.Log.Level = d.cfg.Log.Level
+	d.Log.Level, d.reload.taken = d.cfg.Log.Level, d.cfg
 	d.warn(d.cfg.Warnings)
 	if d.cfg.Network.Security == security.None {
 		d.warn([]string{`network.security is "none": anyone in range can read the traffic and move the clocks`})

@@ -35,7 +35,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m := sink(out)
 	m.gauge("info", "Always 1.", 1, "version", s.Version, "role", string(s.Role), "eui64", s.EUI64.String())
 	m.gauge("uptime_seconds", "Time since the daemon started.", s.UptimeS)
-	m.gauge("synced", "1 while this node leads or follows.", truth(s.Synced && !s.Stalled))
+	m.gauge("synced", "1 while this node leads or follows.", truth(s.Synced))
 	m.gauge("radio_ok", "0 while the radio is being reset.", truth(s.RadioOK))
 	m.gauge("asn", "The absolute slot number.", float64(s.ASN))
 	m.gauge("data_key", "The key index that data is sent with.", float64(s.DataKey))

@@ -36,8 +36,9 @@ const (
 func (c *child) emulate() error {
 	e := c.cfg.Emulation
 	debug.SetGCPercent(100) // the other nodes' control sides allocate
-	// A world that runs flat out must not hold a core at real-time priority.
-	if e.Speed <= 1 {
+	// A world that runs flat out must not hold a core at real-time priority, and one that
+	// asks for none needs no warning about locked memory.
+	if e.Speed <= 1 && c.cfg.Realtime != (config.Realtime{CPU: config.AnyCPU}) {
 		c.enterRealtime()
 	}
 	host := linux.NewClock()

@@ -5,6 +5,10 @@ import (
 	"fmt"
 	"io"
 	"math/rand/v2"
+	"os"
+	"os/signal"
+	"slices"
+	"syscall"
 	"time"
 
 	"periph.io/x/conn/v3/physic"
@@ -33,6 +37,10 @@ func Main(in io.Reader, out io.Writer) error {
 	if err := json.NewDecoder(in).Decode(&c.brief); err != nil {
 		return fmt.Errorf("%s is for tschd run to start, not for people: %w", Subcommand, err)
 	}
+	syscall.CloseOnExec(linkFD)   // an outside mote must not get it, with the keys on it
+	signal.Ignore(syscall.SIGHUP) // which may be sent to the whole service
+	// Otherwise top would call it "exe".
+	_ = os.WriteFile("/proc/self/comm", []byte("tschd-slot"), 0)
 	err := c.run()
 	if err != nil && !c.greeted {
 		c.greeting.Error = err.Error()
@@ -42,8 +50,12 @@ func Main(in io.Reader, out io.Writer) error {
 }
 
 func (c *child) run() (err error) {
-	if c.cfg, err = config.LoadDaemon(c.Config); err != nil {
+	if c.cfg, err = config.LoadDaemon(string(c.Config)); err != nil {
 		return err
+	}
+	// Above all, what was started as an emulation must not get a real radio.
+	if !slices.Equal(coldSettings(c.cfg), c.Settings) {
+		return fmt.Errorf("%s changed while the daemon was starting; start it again", c.Config)
 	}
 	// Without a boot id a head cannot resume its grid, but it can still recover it.
 	c.greeting.Boot, _ = linux.BootID()

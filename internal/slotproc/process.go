@@ -80,7 +80,7 @@ func (p *Process) spawn(ctx context.Context, o Options, link *os.File) error {
 			return err
 		}
 	}
-	text, err := json.Marshal(brief{o.ConfigPath, o.Addr})
+	text, err := json.Marshal(brief{[]byte(o.ConfigPath), o.Addr, coldSettings(o.Config)})
 	if err != nil {
 		return err
 	}

@@ -6,9 +6,11 @@ package slotproc
 
 import (
 	"errors"
+	"strconv"
 	"time"
 	"unsafe"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/tsch"
 )
@@ -42,8 +44,21 @@ func decodeEvent(datagram []byte, e *tsch.Event) error {
 
 // brief is what the slot process reads on its standard input. It holds no key.
 type brief struct {
-	Config string // the path
+	Config []byte // the path, in any encoding
 	Addr   radio.EUI64
+	// Settings are those that the control process found in that file.
+	Settings []string
+}
+
+// coldSettings returns what the two processes must agree on. Values are quoted,
+// since JSON would alter a path that is not UTF-8.
+func coldSettings(cfg *config.Daemon) (cold []string) {
+	for _, s := range cfg.Settings() {
+		if !s.Hot {
+			cold = append(cold, strconv.Quote(s.Value))
+		}
+	}
+	return cold
 }
 
 // Greeting is what it writes on its standard output, once its radio works.

@@ -1,0 +1,48 @@
+package metrics
+
+import (
+	"net/http"
+	"net/http/httptest"
+	"strings"
+	"testing"
+
+	"github.com/tschd/tschd/internal/control"
+	"github.com/tschd/tschd/internal/node"
+)
+
+func scrape(t *testing.T, s *control.Status) string {
+	t.Helper()
+	answer := httptest.NewRecorder()
+	Handler(func() *control.Status { return s }).ServeHTTP(answer, httptest.NewRequest(http.MethodGet, "/metrics", nil))
+	if answer.Code != http.StatusOK {
+		t.Fatalf("status %d: %s", answer.Code, answer.Body)
+	}
+	return answer.Body.String()
+}
+
+func TestAScrapeHasTheStatusInBaseUnits(t *testing.T) {
+	text := scrape(t, &control.Status{
+		Reload: control.Reload{Applied: 2, Rejected: 1, LastError: "bad"},
+		Status: node.Status{
+			Synced: true, Counters: map[string]uint64{"slots": 9}, Drops: map[string]uint64{"bad_mic": 4},
+			Members: []node.Member{{EUI64: 2, Synced: true, Link: node.Link{OffsetUS: new(-2.5)}}, {EUI64: 3}},
+		},
+	})
+	for _, want := range []string{
+		"synced 1", "members 2", "members_synced 1", "reload_ok 0", "slots_total 9", `reloads_total{result="rejected"} 1`,
+		`drops_total{reason="bad_mic"} 4`, `member_offset_seconds{node="0000000000000002"} -2.5e-06`, `member_synced{node="0000000000000003"} 0`,
+	} {
+		if !strings.Contains(text, "\ntschd_"+want+"\n") {
+			t.Errorf("no %s in:\n%s", want, text)
+		}
+	}
+	if strings.Contains(text, "drift") {
+		t.Error("an unknown drift is given as a number")
+	}
+}
+
+func TestADaemonThatIsStoppingHasNoMetrics(t *testing.T) {
+	if text := scrape(t, nil); text != "" {
+		t.Errorf("got %q", text)
+	}
+}
