@@ -168,8 +168,8 @@ func TestAMisbehavingMoteEndsTheRunWithTheCause(t *testing.T) {
 		{"no sleep", listen, "did not answer start with a sleep within 10s"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
-			if tc.answer == listen && testing.Short() {
-				t.Skip("waits for 10 s")
+			if (tc.answer == listen || tc.answer == "spin") && testing.Short() {
+				t.Skip("takes seconds")
 			}
 			t.Parallel()
 			r := start(t, 1, pair+"%s", mote(t, 2, "script", tc.answer))

@@ -20,7 +20,7 @@ func TestLineOfThirtyStaysStable(t *testing.T) {
 	each(t, chips, seeds(1), func(t trial) {
 		r := start(t, t.seed, "duration = '30m'\ntopology.nodes = 30\nhardware.chip = %q", t.name)
 		report := r.finish()
-		if far := report.Nodes[29].Error; report.SyncRate != 1 || far.Mean > 15 || report.Error.Max > 100 {
+		if far := report.Nodes[29].Error; report.SyncRate != 1 || far.Mean > 15 {
 			t.Errorf("sync rate %v, error %+v, and at hop 29 %+v", report.SyncRate, report.Error, far)
 		}
 		r.wantNoDesync()

@@ -88,6 +88,9 @@ func TestMembersComeBack(t *testing.T) {
 
 // Node 2 is the only way to the head, for nodes that all hear each other or form a ring.
 func TestNoCycleOfTimeParentsLasts(t *testing.T) {
+	if testing.Short() {
+		t.Skip("takes seconds")
+	}
 	links := map[string]string{
 		"clique": "[1, 2], [2, 3], [2, 4], [2, 5], [3, 4], [3, 5], [4, 5]",
 		"ring":   "[1, 2], [2, 3], [3, 4], [4, 5], [5, 6], [6, 2]",
