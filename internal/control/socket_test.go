@@ -60,13 +60,17 @@ func TestTheSocketIsPrivateAtAnyDepthAndGoesWithItsDaemon(t *testing.T) {
 
 func TestListenReplacesOnlyADeadSocket(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "control")
-	serve(t, path, nil).(listener).UnixListener.Close() // as a crash would
+	crashed, err := Listen(t.Context(), path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	crashed.(listener).UnixListener.Close() // which leaves the file
 	serve(t, path, nil).Close()
 
 	if err := os.WriteFile(path, nil, 0o600); err != nil {
 		t.Fatal(err)
 	}
-	_, err := Listen(t.Context(), path)
+	_, err = Listen(t.Context(), path)
 	wantError(t, err, "is not a socket")
 	_, err = Listen(t.Context(), path+strings.Repeat("x", maxAddress))
 	wantError(t, err, "at most 80 bytes")
