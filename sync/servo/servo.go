@@ -59,6 +59,9 @@ const (
 	// Without it, a real step would shut the servo out for good.
 	patience = 3
 
+	// shortestBase is the least time that a change of rate is supposed to have taken.
+	shortestBase = 10
+
 	lockSamples, lockRate = 4, 5
 )
 
@@ -67,7 +70,6 @@ type Servo struct {
 	filter
 	at       radio.Instant // of the filter's state
 	accepted radio.Instant // the last sample that passed the gate
-	streak   int           // those that have since patience last ran out, up to lockSamples
 	samples  int
 	locked   bool
 
@@ -114,7 +116,6 @@ func (s *Servo) Update(m Sample) (c Correction, accepted bool) {
 
 	step, rate := s.correct(miss, sign, s.noise[m.Kind])
 	s.doubted, s.accepted = 0, m.At
-	s.streak = min(s.streak+1, lockSamples)
 	s.samples = min(s.samples+1, lockSamples)
 	s.locked = s.locked || s.samples == lockSamples && s.p[iRate][iRate] < lockRate*lockRate
 	return Correction{micros(step), radio.PPM(rate)}, true
@@ -145,10 +146,9 @@ func (s *Servo) doubt(miss float64) (c Correction, convinced bool) {
 	// It may have been a step or a change of rate: the next two samples will tell.
 	// Doubting the rate more than that explains would shake the nodes below.
 	rate := float64(joinRate)
-	if s.streak == lockSamples {
-		rate = min(rate, 2*math.Abs(median)/max(1, s.at.Sub(s.accepted).Seconds()))
+	if s.locked {
+		rate = min(rate, 2*math.Abs(median)/max(shortestBase, s.at.Sub(s.accepted).Seconds()))
 	}
-	s.streak = 0
 	s.forget(joinOffset, rate, 0)
 	return Correction{Step: micros(median)}, true
 }
@@ -156,9 +156,6 @@ func (s *Servo) doubt(miss float64) (c Correction, convinced bool) {
 func micros(us float64) time.Duration {
 	return time.Duration(math.Round(us * float64(time.Microsecond)))
 }
-
-// Following reports whether a sample has borne out the frame given to Start.
-func (s *Servo) Following() bool { return s.samples > 1 }
 
 // Locked reports whether the rate has been learned well enough to pass time on.
 func (s *Servo) Locked() bool { return s.locked }

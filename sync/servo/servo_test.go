@@ -59,7 +59,7 @@ func (p *plant) run(n int, ramp float64) (mean float64) {
 func TestLearnsRateAndLatency(t *testing.T) {
 	for seed, rate := range []float64{-120, -60, 0, 25, 60, 120} {
 		p := newPlant(uint64(seed), rate, 0.7)
-		if p.Following() || p.Locked() {
+		if p.Locked() {
 			t.Fatal("trusts the first frame alone")
 		}
 		p.run(100, 0)
