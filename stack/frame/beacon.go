@@ -14,6 +14,10 @@ type Beacon struct {
 	Timeslot   Timeslot  // zero: id 0, the 10 ms template
 	Hopping    Hopping   // zero: id 0, the receiver's own list
 	Slotframe  Slotframe // zero: none advertised
+	// IdleListening says that the sender listens in Orchestra's idle slots. It needs a
+	// Hopping, whose id carries it: stock motes refuse a beacon with an unknown IE, but
+	// take any id.
+	IdleListening bool
 }
 
 const (
@@ -75,6 +79,7 @@ func (p *beaconParser) parseNested(id ieID, content []byte) (err error) {
 		p.Timeslot, err = parseTimeslot(content)
 	case ieHopping:
 		p.Hopping, err = parseHopping(content)
+		p.IdleListening = p.Hopping.Len() > 0 && content[0] == idleListeningID
 	case ieSlotframe:
 		p.Slotframe, err = parseSlotframe(content)
 	default:
@@ -113,7 +118,7 @@ func (b *Beacon) appendMLME(dst []byte) []byte {
 	dst = binary.LittleEndian.AppendUint32(dst, uint32(b.ASN))
 	dst = append(dst, byte(b.ASN>>32), b.JoinMetric)
 	dst = appendTimeslot(dst, &b.Timeslot)
-	dst = appendHopping(dst, &b.Hopping)
+	dst = appendHopping(dst, &b.Hopping, b.IdleListening)
 	dst = appendSlotframe(dst, &b.Slotframe)
 
 	appendIE(dst[:start], ieMLME, len(dst)-nested) // now that the length is known

@@ -49,6 +49,7 @@ func (h Hopping) Channel(asn radio.ASN, offset uint16) radio.Channel {
 // length (2 bytes), the list, and the current hop (2 bytes).
 const (
 	hoppingID       = 1
+	idleListeningID = 0x49
 	hoppingPHYLen   = 7
 	hoppingFixedLen = 1 + hoppingPHYLen + 2 + 2
 )
@@ -81,12 +82,16 @@ func parseHopping(content []byte) (Hopping, error) {
 	return NewHopping(list[:n])
 }
 
-func appendHopping(dst []byte, h *Hopping) []byte {
+func appendHopping(dst []byte, h *Hopping, idleListening bool) []byte {
 	if h.n == 0 {
 		return append(appendIE(dst, ieHopping, 1), 0)
 	}
+	id := byte(hoppingID)
+	if idleListening {
+		id = idleListeningID
+	}
 	var phy [hoppingPHYLen]byte
-	dst = append(appendIE(dst, ieHopping, hoppingFixedLen+h.Len()), hoppingID)
+	dst = append(appendIE(dst, ieHopping, hoppingFixedLen+h.Len()), id)
 	dst = append(dst, phy[:]...)
 	dst = append(dst, h.n, 0)
 	for _, ch := range h.list[:h.n] {

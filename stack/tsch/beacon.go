@@ -24,10 +24,12 @@ func (b *beaconPlan) start(metric uint8, at radio.Instant) {
 	*b = beaconPlan{period: firstBeacon, at: at, metric: metric}
 }
 
+func (b *beaconPlan) ready(now radio.Instant) bool { return b.period > 0 && now >= b.at }
+
 // due reports whether to send a beacon in a cell. Beacons take the channels in
 // turn, unless the schedule never comes to one.
 func (b *beaconPlan) due(now radio.Instant, ch radio.Channel, hopping *frame.Hopping) bool {
-	if b.period == 0 || now < b.at {
+	if !b.ready(now) {
 		return false
 	}
 	if b.passed++; ch == hopping.Channel(b.turn, 0) {

@@ -31,6 +31,8 @@ const (
 	OpFollow
 	// OpAdvertise starts beacons, quickly at first: Metric.
 	OpAdvertise
+	// OpMetric changes the join metric of the beacons, and not their pace: Metric.
+	OpMetric
 	// OpSend queues a frame: Peer (0 for broadcast), Payload, Urgent.
 	OpSend
 	// OpCapture turns EventFrame on or off: On.
@@ -76,14 +78,17 @@ func (p *Payload) Bytes() []byte { return p.Data[:min(int(p.Len), len(p.Data))] 
 
 // Network is what the nodes of a cluster share.
 type Network struct {
-	PAN       frame.PANID
-	Level     security.Level // of data and ACKs; beacons have the same MIC, in clear
-	CCA       bool
-	Timeslot  frame.Timeslot
-	Hopping   frame.Hopping
-	Slotframe frame.Slotframe
-	EBPeriod  time.Duration
-	KeepAlive time.Duration
+	PAN   frame.PANID
+	Level security.Level // of data and ACKs; beacons have the same MIC, in clear
+	CCA   bool
+	// Orchestra stands in place of a Slotframe. With IdleListening, a head listens in
+	// every slot that it has no other use for, and so does the Peer of an OpJoin.
+	Orchestra, IdleListening bool
+	Timeslot                 frame.Timeslot
+	Hopping                  frame.Hopping
+	Slotframe                frame.Slotframe
+	EBPeriod                 time.Duration
+	KeepAlive                time.Duration
 }
 
 // Limits can change while the engine runs.

@@ -45,12 +45,16 @@ type Engine struct {
 	next   radio.ASN // the first slot not yet served or missed
 	permit Window
 	alias  radio.EUI64
-	sealed radio.ASN // Status.Unused, as the last secured network left it
+	// shortcut is a neighbour that listens in its idle slots.
+	shortcut  radio.EUI64
+	expecting bool      // a command, since the last slot brought a payload
+	sealed    radio.ASN // Status.Unused, as the last secured network left it
 
 	servo     servo.Servo
 	keepAlive keepAlive
 	beacons   beaconPlan
 	queue     queue
+	crowd     crowd
 	seen      seqTable // by sender
 	sent      seqTable // by receiver
 	seq       uint8    // for a receiver that is not in sent
@@ -136,6 +140,7 @@ func (e *Engine) execute(c *Command) {
 		e.enter(Joining, &c.Network)
 		e.takeGrid(c.Grid, now)
 		e.status.Parent, e.alias = c.Peer, c.Alias
+		e.noteShortcut(c.Network.IdleListening)
 		e.startSync(now)
 	case OpLead:
 		e.enter(Leading, &c.Network)
@@ -146,6 +151,8 @@ func (e *Engine) execute(c *Command) {
 		e.follow(c.Peer, now)
 	case OpAdvertise:
 		e.beacons.start(c.Metric, now.Add(e.jitter(firstBeacon, 1)))
+	case OpMetric:
+		e.beacons.metric = c.Metric
 	case OpSend:
 		e.enqueue(packet{to: c.Peer, urgent: c.Urgent, payload: c.Payload, queued: now})
 	case OpCapture:
@@ -175,7 +182,7 @@ func (e *Engine) leave() {
 	s := &e.status
 	s.Counters[DropExpired] += uint64(e.queue.n)
 	*s = Status{Epoch: s.Epoch, RadioOK: s.RadioOK, Unused: s.Unused, Counters: s.Counters}
-	e.queue.n, e.seen.n = 0, 0
+	e.queue.n, e.seen.n, e.shortcut, e.crowd = 0, 0, 0, crowd{}
 	e.permit, e.alias, e.beacons, e.keepAlive = Window{}, 0, beaconPlan{}, keepAlive{}
 	e.reportAt = 0
 	if s.RadioOK {
@@ -190,7 +197,7 @@ func (e *Engine) takeGrid(g Grid, now radio.Instant) {
 
 func (e *Engine) report(now radio.Instant) {
 	e.reportAt = now.Add(StatusPeriod)
-	e.status.Queued = uint8(e.queue.n)
+	e.status.Queued, e.status.Crowded = uint8(e.queue.n), e.crowd.dense()
 	e.event.Status = e.status
 	e.emit(EventStatus, now)
 }

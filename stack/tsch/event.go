@@ -87,7 +87,10 @@ type Status struct {
 	// Answered is set once the time parent has acknowledged a frame. Unlike a
 	// beacon, an ACK to a fresh alias cannot be a replay.
 	Answered bool
-	Queued   uint8
+	// Crowded is set while many cells hold collisions, so a lost frame says little
+	// about its link.
+	Crowded bool
+	Queued  uint8
 
 	Grid   Grid
 	Parent radio.EUI64

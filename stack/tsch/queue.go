@@ -8,8 +8,9 @@ import (
 )
 
 const (
-	// queueSize holds four datagrams of the largest size, in fragments.
-	queueSize = 64
+	// QueueSize is the number of frames that can wait. It holds four datagrams
+	// of the largest size.
+	QueueSize = 64
 
 	// The backoff exponents are the standard's defaults for TSCH.
 	minExponent, maxExponent = 1, 7
@@ -55,13 +56,13 @@ func (p *packet) rank() int {
 // queue holds packets, the oldest first. A pointer to one lasts until the queue changes.
 type queue struct {
 	n       int
-	packets [queueSize]packet
+	packets [QueueSize]packet
 }
 
 // add reports whether a packet had to be dropped: p, or for an urgent p the newest
 // that is not.
 func (q *queue) add(p packet) (dropped bool) {
-	if dropped = q.n == queueSize; dropped {
+	if dropped = q.n == QueueSize; dropped {
 		i := q.n - 1
 		for i >= 0 && q.packets[i].rank() > 0 {
 			i--
@@ -90,11 +91,12 @@ func (q *queue) first(to radio.EUI64) *packet {
 }
 
 // pick returns the packet for a transmit cell, or nil. A shared cell counts
-// towards every backoff.
-func (q *queue) pick(shared bool) (best *packet) {
+// towards the backoff of every packet that it fits.
+func (q *queue) pick(shared bool, fits func(*packet) bool) (best *packet) {
 	for i := range q.n {
 		p := &q.packets[i]
 		switch {
+		case !fits(p):
 		case shared && p.backoff > 0:
 			p.backoff--
 		case best == nil || p.rank() > best.rank():
@@ -105,8 +107,8 @@ func (q *queue) pick(shared bool) (best *packet) {
 }
 
 // backOff makes all packets to p's neighbour wait, longer after each failure.
-func (q *queue) backOff(p *packet, least uint8, r *rand.Rand) {
-	exponent := min(max(p.exponent, least)+1, maxExponent)
+func (q *queue) backOff(p *packet, least, most uint8, r *rand.Rand) {
+	exponent := min(max(p.exponent, least)+1, most)
 	q.setBackoff(p.to, exponent, uint8(r.IntN(1<<exponent)))
 }
 

@@ -113,6 +113,9 @@ func (e *Engine) accept(s *slot, inWindow bool) {
 	offset := e.rx.SFD.Sub(s.sfd)
 	switch {
 	case f.Type == frame.TypeBeacon:
+		if from == e.status.Parent {
+			e.noteShortcut(e.event.Beacon.IdleListening)
+		}
 		e.announce(EventBeacon, offset)
 	case ours || public:
 		e.acceptData(s, ours, offset)
@@ -145,7 +148,7 @@ func (e *Engine) acceptData(s *slot, unicast bool, offset time.Duration) {
 	}
 	p := &e.event.Payload
 	p.Len = uint8(copy(p.Data[:], f.Payload()))
-	e.event.Broadcast = !unicast
+	e.event.Broadcast, e.expecting = !unicast, p.Len > 0
 	e.announce(EventData, offset)
 }
 

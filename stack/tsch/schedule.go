@@ -12,6 +12,56 @@ func MinimalSlotframe(size uint16) (frame.Slotframe, error) {
 	return frame.NewSlotframe(0, size, frame.Link{Options: all})
 }
 
+// plan is what to do in a slot: the first of these that is set and works out.
+type plan struct {
+	beacon bool
+	packet *packet
+	listen bool
+
+	// The channel offsets of each.
+	beaconOffset, packetOffset, listenOffset uint16
+}
+
+// nextSlot returns the first slot, from e.next on, in which there may be work.
+func (e *Engine) nextSlot() radio.ASN {
+	if e.net.Orchestra {
+		return e.nextOrchestraSlot()
+	}
+	asn, _ := e.schedule.next(e.next)
+	return asn
+}
+
+// plan counts a shared cell towards backoffs, so call it once a slot.
+func (e *Engine) plan(asn radio.ASN, now radio.Instant) plan {
+	if e.net.Orchestra {
+		return e.planOrchestra(asn, now)
+	}
+	_, link := e.schedule.next(asn)
+	offset := link.ChannelOffset
+	p := plan{listen: link.Options&frame.LinkRx != 0, beaconOffset: offset, packetOffset: offset, listenOffset: offset}
+	if shared := link.Options&frame.LinkShared != 0; link.Options&frame.LinkTx != 0 && (!shared || e.mayContend()) {
+		p.packet = e.queue.pick(shared, func(*packet) bool { return true })
+		p.beacon = e.alias == 0 && e.beacons.due(now, e.net.Hopping.Channel(asn, offset), &e.net.Hopping)
+	}
+	return p
+}
+
+// cellsIn returns about how many of some slots would have been served.
+func (e *Engine) cellsIn(slots radio.ASN) radio.ASN {
+	switch {
+	case e.listensWhenIdle():
+		return slots
+	case e.net.Orchestra:
+		return slots/unicastSlots + slots/broadcastSlots
+	}
+	return slots * radio.ASN(e.schedule.n) / e.schedule.size
+}
+
+// slotsUntil returns the number of slots from one until a place in a slotframe.
+func slotsUntil(from, place, period radio.ASN) radio.ASN {
+	return (place + period - from%period) % period
+}
+
 // schedule is the cells of an advertised slotframe.
 type schedule struct {
 	size  radio.ASN
@@ -29,7 +79,7 @@ func newSchedule(slotframe frame.Slotframe) (s schedule) {
 func (s *schedule) next(from radio.ASN) (radio.ASN, frame.Link) {
 	wait, cell := s.size, frame.Link{}
 	for _, l := range s.links[:s.n] {
-		if w := (radio.ASN(l.Slot) + s.size - from%s.size) % s.size; w < wait {
+		if w := slotsUntil(from, radio.ASN(l.Slot), s.size); w < wait {
 			wait, cell = w, l
 		}
 	}

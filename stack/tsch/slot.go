@@ -22,14 +22,13 @@ var errExhausted = errors.New("the network has used up its slot numbers: start a
 type slot struct {
 	asn     radio.ASN
 	channel radio.Channel
-	options frame.LinkOptions
 	sfd     radio.Instant // when a frame's SFD is due
 }
 
 // step sleeps until the next cell and serves it, unless something comes between.
 func (e *Engine) step() {
 	t, grid := &e.net.Timeslot, &e.status.Grid
-	asn, cell := e.schedule.next(e.next)
+	asn := e.nextSlot()
 	if asn > radio.MaxASN { // nonces would wrap, and old frames be good again
 		e.emitFault(errExhausted)
 		e.leave()
@@ -46,9 +45,9 @@ func (e *Engine) step() {
 		return
 	}
 
-	s := slot{asn, e.net.Hopping.Channel(asn, cell.ChannelOffset), cell.Options, grid.At(asn, t.TxOffset)}
+	s := slot{asn: asn, sfd: grid.At(asn, t.TxOffset)}
 	now := e.clock.Now()
-	e.next = asn + 1
+	e.next, e.expecting = asn+1, false
 	if now.Add(radio.Warmup+radio.SyncTime) > s.sfd {
 		e.miss(now)
 		return
@@ -56,8 +55,11 @@ func (e *Engine) step() {
 	e.count(Slots)
 	e.expire(now)
 	e.queueKeepAlive(now)
-	if !e.transmit(&s, now) && s.options&frame.LinkRx != 0 {
+	if p := e.plan(asn, now); !e.transmit(&s, &p, now) && p.listen {
+		s.channel = e.net.Hopping.Channel(asn, p.listenOffset)
+		corrupt := e.status.Counters[DropCorrupt]
 		e.listen(&s)
+		e.crowd.hear(e.status.Counters[DropCorrupt] > corrupt)
 	}
 	if e.status.RadioOK {
 		e.check(e.radio.Off())
@@ -67,8 +69,7 @@ func (e *Engine) step() {
 // miss counts the cell that the host was too late for, and those it slept through.
 func (e *Engine) miss(now radio.Instant) {
 	resume := max(e.next, e.status.Grid.SlotAt(now))
-	slept := (resume - e.next) * radio.ASN(e.schedule.n) / e.schedule.size
-	e.status.Counters[DropMissedSlot] += 1 + uint64(slept)
+	e.status.Counters[DropMissedSlot] += 1 + uint64(e.cellsIn(resume-e.next))
 	e.next = resume
 }
 

@@ -13,22 +13,21 @@ import (
 const frameSlack = 5 * time.Microsecond
 
 // transmit sends what is due in a slot, and reports whether it used the slot.
-func (e *Engine) transmit(s *slot, now radio.Instant) bool {
-	if s.options&frame.LinkTx == 0 {
+func (e *Engine) transmit(s *slot, p *plan, now radio.Instant) bool {
+	if !p.beacon && p.packet == nil || e.alias == 0 && !e.permitted(s.asn) {
 		return false
 	}
-	p := e.queue.pick(s.options&frame.LinkShared != 0)
-	beacon := e.alias == 0 && e.beacons.due(now, s.channel, &e.net.Hopping)
-	if !beacon && p == nil || e.alias == 0 && !e.permitted(s.asn) {
-		return false
+	if s.channel = e.net.Hopping.Channel(s.asn, p.beaconOffset); p.beacon && e.sendBeacon(s, now) {
+		return true
 	}
-	return beacon && e.sendBeacon(s, now) || p != nil && e.sendPacket(s, p)
+	s.channel = e.net.Hopping.Channel(s.asn, p.packetOffset)
+	return p.packet != nil && e.sendPacket(s, p.packet)
 }
 
 func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
 	b := frame.Beacon{
 		ASN: s.asn, JoinMetric: e.beacons.metric,
-		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe,
+		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe, IdleListening: e.listensWhenIdle(),
 	}
 	sender := e.sender(s.asn, frame.TypeBeacon)
 	body, err := sender.AppendBeacon(e.body[:0], &b)
@@ -102,7 +101,11 @@ func (e *Engine) backOff(p *packet) {
 	if p.payload.Len == 0 {
 		least += uint8(e.keepAlive.stretch / 2)
 	}
-	e.queue.backOff(p, least, e.rand)
+	most := uint8(maxExponent)
+	if e.net.Orchestra {
+		most = orchestraExponent
+	}
+	e.queue.backOff(p, least, most, e.rand)
 }
 
 // conclude waits for the ACK of a unicast, and retires it or lets it back off.

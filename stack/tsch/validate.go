@@ -20,7 +20,7 @@ var (
 	errRetries = errors.New("more retries than can be counted")
 
 	errLevel  = errors.New("network's security level has no MIC")
-	errCells  = errors.New("network has no channels or no slotframe")
+	errCells  = errors.New("network has no channels, or not exactly one of a slotframe and Orchestra")
 	errPeriod = errors.New("network's beacon or keep-alive period is outside 1 ms to 24 h")
 
 	errGrid       = errors.New("grid does not fit the network")
@@ -31,7 +31,7 @@ var (
 // Validate refuses a command that no engine could carry out.
 func (c *Command) Validate() error {
 	switch c.Op {
-	case OpPermit, OpFollow, OpAdvertise, OpSend, OpCapture, OpStop:
+	case OpPermit, OpFollow, OpAdvertise, OpMetric, OpSend, OpCapture, OpStop:
 		return nil
 	case OpKeys:
 		return c.Keys.validate()
@@ -76,7 +76,7 @@ func (n *Network) validate() error {
 	switch {
 	case n.Level == security.Enc || n.Level > security.EncMIC128:
 		return errLevel
-	case n.Hopping.Len() == 0 || n.Slotframe.Size == 0:
+	case n.Hopping.Len() == 0 || n.Orchestra == (n.Slotframe.Size > 0):
 		return errCells
 	case min(n.EBPeriod, n.KeepAlive) < shortestPeriod || max(n.EBPeriod, n.KeepAlive) > longestPeriod:
 		return errPeriod

@@ -1,0 +1,37 @@
+package tsch
+
+import "math"
+
+// maxCrowd bounds what a stream of corrupt frames can do to our own sending.
+const maxCrowd = 64
+
+// crowd estimates how many neighbours want a shared cell, by Rivest's rule for
+// slotted ALOHA. If each sends with a chance of one in that many, the cell goes on
+// carrying all that it can. With backoff alone, which does not hold back first
+// attempts or broadcasts, 50 nodes that join at once block it for half an hour.
+type crowd struct {
+	contenders float64
+	collisions float64 // the share of recent cells
+}
+
+// hear takes in a cell in which we listened.
+func (c *crowd) hear(collision bool) {
+	const memory = 256 // cells
+	if c.collisions -= c.collisions / memory; collision {
+		c.contenders = min(c.contenders+1/(math.E-2), maxCrowd)
+		c.collisions += 1.0 / memory
+	} else {
+		c.contenders = max(c.contenders-1, 0)
+	}
+}
+
+// dense reports whether the cells are near all that they can carry, when a quarter
+// of them hold collisions.
+func (c *crowd) dense() bool { return c.collisions > 0.12 }
+
+// mayContend draws whether to use a shared cell. A head answers everybody, so it
+// never holds back.
+func (e *Engine) mayContend() bool {
+	const harmless = 2
+	return e.crowd.contenders <= harmless || e.status.State == Leading || e.rand.Float64()*e.crowd.contenders < 1
+}
