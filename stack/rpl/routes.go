@@ -1,0 +1,95 @@
+package rpl
+
+import (
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/tschd/tschd/radio"
+)
+
+const (
+	// MaxRoutes is the number of members that a root routes to. Beyond it a DAO goes
+	// unanswered, so no member loses its route to a newcomer.
+	MaxRoutes = 2048
+	// maxHops is the hop limit that packets start with.
+	maxHops = 64
+
+	sweepPeriod = 5 * time.Second
+)
+
+// route is one member's link to its parent.
+type route struct {
+	parent   netip.Addr
+	expires  radio.Instant
+	owed     bool // a DAO-ACK, with sequence
+	sequence uint8
+}
+
+type routeTable struct {
+	root    netip.Addr
+	entries map[netip.Addr]*route
+	sweepAt radio.Instant
+}
+
+// set returns nil if the table is full.
+func (t *routeTable) set(target, parent netip.Addr, expires radio.Instant) (entry *route, changed bool) {
+	if entry = t.entries[target]; entry == nil {
+		if len(t.entries) >= MaxRoutes {
+			return nil, false
+		}
+		entry = new(route)
+		t.entries[target] = entry
+	}
+	changed = entry.parent != parent
+	entry.parent, entry.expires = parent, expires
+	return entry, changed
+}
+
+// withdraw removes a route, unless a newer one has replaced it.
+func (t *routeTable) withdraw(target, parent netip.Addr) bool {
+	entry := t.entries[target]
+	if entry == nil || entry.parent != parent {
+		return false
+	}
+	delete(t.entries, target)
+	return true
+}
+
+func (t *routeTable) expire(now radio.Instant) []netip.Addr {
+	if now < t.sweepAt {
+		return nil
+	}
+	t.sweepAt = now.Add(sweepPeriod)
+	expired := t.where(func(r *route) bool { return now >= r.expires })
+	for _, target := range expired {
+		delete(t.entries, target)
+	}
+	return expired
+}
+
+func (t *routeTable) owed() []netip.Addr { return t.where(func(r *route) bool { return r.owed }) }
+
+// where returns targets in order, so that a run does not depend on a map's.
+func (t *routeTable) where(match func(*route) bool) (targets []netip.Addr) {
+	for target, entry := range t.entries {
+		if match(entry) {
+			targets = append(targets, target)
+		}
+	}
+	slices.SortFunc(targets, netip.Addr.Compare)
+	return targets
+}
+
+// path returns nil if a link is missing, or if the links make a loop.
+func (t *routeTable) path(to netip.Addr) (hops []netip.Addr) {
+	for to != t.root {
+		entry := t.entries[to]
+		if entry == nil || len(hops) == maxHops {
+			return nil
+		}
+		hops, to = append(hops, to), entry.parent
+	}
+	slices.Reverse(hops)
+	return hops
+}
