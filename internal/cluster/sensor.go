@@ -2,15 +2,22 @@ package cluster
 
 import (
 	"encoding/binary"
+	"net/netip"
 	"time"
 
-	"github.com/tschd/tschd/internal/node"
-	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/emu"
+	"github.com/tschd/tschd/stack/ipv6"
 )
 
-// serialLen is the start of a reading's data. The rest is padding.
-const serialLen = 4
+const (
+	// ReadingPort is the head's UDP port for readings, as in Contiki-NG's examples.
+	ReadingPort = 5678
+	sensorPort  = 8765
+	echoPort    = 7
+
+	// serialLen is the start of a reading's data. The rest is padding.
+	serialLen = 4
+)
 
 // Reading names one of the readings that members send to the head.
 type Reading struct {
@@ -40,16 +47,33 @@ func (s *Station) takeReading() {
 		return
 	}
 	s.sensor.serial++
-	data := make([]byte, max(serialLen, o.Scenario.Traffic.Size-node.MessageOverhead))
+	data := make([]byte, o.Scenario.Traffic.Size)
 	binary.BigEndian.PutUint32(data, s.sensor.serial)
-	sent := s.Synced() && s.Control.Send(data)
+	head, sent := s.Control.Head()
+	if sent {
+		s.Control.Send(ipv6.NewUDP(netip.AddrPortFrom(s.Control.Address(), sensorPort), netip.AddrPortFrom(head, ReadingPort), data))
+	}
 	if o.OnReading != nil {
 		o.OnReading(Reading{s.id, s.sensor.serial}, sent)
 	}
 }
 
-func (c *Cluster) deliver(from radio.EUI64, data []byte) {
-	if n := c.NodeAt(from); n != nil && len(data) >= serialLen && c.options.OnDelivery != nil {
+// serve is a station's applications: it collects readings, and echoes UDP.
+func (s *Station) serve(p ipv6.Packet) bool {
+	if s.OnPacket != nil && s.OnPacket(p) {
+		return true
+	}
+	c := s.cluster
+	from, port, data, isUDP := p.UDP()
+	switch {
+	case !isUDP || p.Dst() != s.Control.Address():
+		return false
+	case port == echoPort && from != echoPort:
+		s.Control.Send(ipv6.NewUDP(netip.AddrPortFrom(p.Dst(), port), netip.AddrPortFrom(p.Src(), from), data))
+		return true
+	}
+	if n := c.NodeAt(ipv6.EUI64Of(p.Src())); port == ReadingPort && n != nil && len(data) >= serialLen && c.options.OnDelivery != nil {
 		c.options.OnDelivery(Reading{n.ID(), binary.BigEndian.Uint32(data)})
 	}
+	return port == ReadingPort
 }

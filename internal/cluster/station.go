@@ -15,6 +15,7 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/board"
 	"github.com/tschd/tschd/radio/emu"
+	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -25,6 +26,8 @@ type Station struct {
 	// Engine and Control are nil while it is down, and for a guest.
 	Engine  *tsch.Engine
 	Control *node.Node
+	// OnPacket, if set, is offered each packet first, as a host with a TUN would be.
+	OnPacket func(ipv6.Packet) (taken bool)
 
 	cluster  *Cluster
 	id       int
@@ -73,11 +76,7 @@ func (s *Station) Running() bool { return s.running }
 // Synced implements Node. The engine alone would say so while a beacon is still
 // being proved, and the control side alone before the engine has its grid.
 func (s *Station) Synced() bool {
-	if s.Engine == nil || s.Engine.Status().State < tsch.Following {
-		return false
-	}
-	_, _, synced := s.Control.Place()
-	return synced
+	return s.Engine != nil && s.Engine.Status().State >= tsch.Following && s.Control.Synced()
 }
 
 // Desyncs implements Node.
@@ -154,7 +153,7 @@ func (l *stationLink) Backlogged() bool           { return false }
 func (l *stationLink) Command(c *tsch.Command)    { l.commands = append(l.commands, *c) }
 func (l *stationLink) Save(st *state.State) error { return state.Save(l.Disk, st) }
 
-func (l *stationLink) Deliver(from radio.EUI64, data []byte) { l.cluster.deliver(from, data) }
+func (l *stationLink) Deliver(p ipv6.Packet) bool { return (*Station)(l).serve(p) }
 
 func (l *stationLink) Notify(n node.Notice) {
 	if n.Kind == node.SyncLost {

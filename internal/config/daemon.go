@@ -144,7 +144,7 @@ func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, erro
 	d.Thresholds = readThresholds(f.Get("thresholds"), d.Network)
 	emulation := f.Get("emulation")
 	d.Radio = readWiring(f.Get("radio"), emulation.Present() || mayBeUnwired)
-	checkDaemonSupport(f, d)
+	checkDaemonSupport(f)
 	if emulation.Present() {
 		if d.Emulation, err = readEmulation(emulation, d); err != nil && f.Err() == nil {
 			return nil, err

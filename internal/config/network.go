@@ -24,32 +24,47 @@ const (
 	Orchestra Schedule = "orchestra"
 )
 
+// Objective names the way that RPL rates paths.
+type Objective string
+
+// The objective functions.
+const (
+	MRHOF Objective = "mrhof"
+	OF0   Objective = "of0"
+)
+
 // Network is what the nodes of a cluster have in common. It is comparable.
 type Network struct {
 	PAN       frame.PANID
 	Timeslot  frame.Timeslot
 	Schedule  Schedule
 	Slotframe int // the length of the minimal schedule, in slots
-	Hopping   frame.Hopping
-	EBPeriod  time.Duration
-	KeepAlive time.Duration
-	Security  security.Level // of data and ACKs; None, or one with a MIC
-	CCA       bool
-	Prefix    netip.Prefix // a /64
-	TUN       string       // empty for no interface
+	// IdleListening has an Orchestra head listen in the slots that it has no use for.
+	IdleListening bool
+	Hopping       frame.Hopping
+	EBPeriod      time.Duration
+	KeepAlive     time.Duration
+	Security      security.Level // of data and ACKs; None, or one with a MIC
+	CCA           bool
+	Prefix        netip.Prefix // a /64
+	Context       netip.Prefix // 6LoWPAN's context 0, a /64
+	Objective     Objective
+	TUN           string // empty for no interface
 }
 
 // DefaultNetwork returns the network of an empty file.
 func DefaultNetwork() Network {
+	prefix := netip.MustParsePrefix("fd00::/64")
 	return Network{
 		PAN: 0xabcd, Timeslot: frame.Timeslot10ms(), Schedule: Minimal, Slotframe: 7,
 		Hopping: frame.DefaultHopping(), EBPeriod: 10 * time.Second, KeepAlive: 5 * time.Second,
-		Security: security.EncMIC32, Prefix: netip.MustParsePrefix("fd00::/64"),
+		Security: security.EncMIC32, Prefix: prefix, Context: prefix, Objective: MRHOF, IdleListening: true,
 	}
 }
 
 var networkTable = tomlfile.Table{Path: "network", Keys: []string{
 	"pan_id", "timeslot", "schedule", "slotframe", "hopping", "eb_period", "keepalive", "security", "cca", "prefix", "tun",
+	"idle_listening", "context", "objective",
 }}
 
 const (
@@ -61,17 +76,20 @@ const (
 func readNetwork(t *tomlfile.Value) Network {
 	def := DefaultNetwork()
 	n := Network{
-		PAN:       readPAN(t.Get("pan_id"), def.PAN),
-		Timeslot:  readTimeslot(t.Get("timeslot"), def.Timeslot),
-		Schedule:  tomlfile.Enum(t.Get("schedule"), def.Schedule, Minimal, Orchestra),
-		Slotframe: tomlfile.Int(t.Get("slotframe"), def.Slotframe, 1, maxSlotframe),
-		Hopping:   readHopping(t.Get("hopping"), def.Hopping),
-		EBPeriod:  t.Get("eb_period").Duration(def.EBPeriod, minPeriod, maxPeriod),
-		KeepAlive: t.Get("keepalive").Duration(def.KeepAlive, minPeriod, maxPeriod),
-		Security:  readLevel(t.Get("security"), def.Security),
-		CCA:       t.Get("cca").Bool(def.CCA),
-		Prefix:    readPrefix(t.Get("prefix"), def.Prefix),
-		TUN:       readInterface(t.Get("tun")),
+		PAN:           readPAN(t.Get("pan_id"), def.PAN),
+		Timeslot:      readTimeslot(t.Get("timeslot"), def.Timeslot),
+		Schedule:      tomlfile.Enum(t.Get("schedule"), def.Schedule, Minimal, Orchestra),
+		Slotframe:     tomlfile.Int(t.Get("slotframe"), def.Slotframe, 1, maxSlotframe),
+		Hopping:       readHopping(t.Get("hopping"), def.Hopping),
+		EBPeriod:      t.Get("eb_period").Duration(def.EBPeriod, minPeriod, maxPeriod),
+		KeepAlive:     t.Get("keepalive").Duration(def.KeepAlive, minPeriod, maxPeriod),
+		Security:      readLevel(t.Get("security"), def.Security),
+		CCA:           t.Get("cca").Bool(def.CCA),
+		Prefix:        readPrefix(t.Get("prefix"), def.Prefix),
+		IdleListening: t.Get("idle_listening").Bool(def.IdleListening),
+		Context:       readPrefix(t.Get("context"), def.Context),
+		Objective:     tomlfile.Enum(t.Get("objective"), def.Objective, MRHOF, OF0),
+		TUN:           readInterface(t.Get("tun")),
 	}
 	checkCoverage(t, n)
 	return n

@@ -7,8 +7,6 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/config/tomlfile"
-	"github.com/tschd/tschd/radio"
-	"github.com/tschd/tschd/stack/frame"
 )
 
 // Scenario is a cluster to simulate, and what happens to it.
@@ -42,7 +40,7 @@ func (s *Scenario) Keys(seed uint64) *Keys {
 // Traffic is the readings that each member sends to the head.
 type Traffic struct {
 	Period time.Duration // zero for none
-	Size   int           // of a reading, in bytes
+	Size   int           // of a reading's UDP payload, in bytes
 }
 
 // Protection is the defences in use.
@@ -51,7 +49,7 @@ type Protection struct{ SMTSF bool }
 const (
 	maxRun     = 365 * 24 * time.Hour
 	minReading = 8
-	maxReading = 98
+	maxReading = 1232 // which fills an IPv6 packet of 1280 bytes
 )
 
 var scenarioSchema = append(tomlfile.Schema{
@@ -120,7 +118,7 @@ func readScenario(f *tomlfile.File, daemon *Network) *Scenario {
 		end = maxRun
 	}
 	s.Thresholds = readThresholds(f.Get("thresholds"), s.Network)
-	s.Traffic = readTraffic(f.Get("traffic"), s.Network)
+	s.Traffic = readTraffic(f.Get("traffic"))
 	s.ClusterTime = readClusterTime(f.Get("cluster_time"), s.Topology.Nodes)
 	s.Overrides = readOverrides(f.Get("node"), s, daemon != nil)
 	s.Events = readEvents(f.Get("event"), s.Topology.Nodes, end)
@@ -153,11 +151,8 @@ func readWarmup(v *tomlfile.Value, duration time.Duration) time.Duration {
 	return warmup
 }
 
-func readTraffic(t *tomlfile.Value, network Network) Traffic {
+func readTraffic(t *tomlfile.Value) Traffic {
 	traffic := Traffic{Size: tomlfile.Int(t.Get("size"), 40, minReading, maxReading)}
-	if room := frame.MaxPayload(network.Security, frame.Extended(1)); traffic.Size > room {
-		t.Get("size").Want(fmt.Sprintf("at most %d, to fit a frame of %d bytes with security %q", room, radio.MaxPSDU, network.Security))
-	}
 	period := t.Get("period")
 	if d, ok := period.ParseDuration(); t.Present() && (!ok || d != 0) {
 		traffic.Period = period.Duration(time.Minute, 10*time.Millisecond, maxRun)

@@ -117,12 +117,15 @@ func (s *settings) network(n Network) {
 	s.cold("network.timeslot", n.Timeslot.Length)
 	s.cold("network.schedule", n.Schedule)
 	s.cold("network.slotframe", n.Slotframe)
+	s.cold("network.idle_listening", n.IdleListening)
 	s.cold("network.hopping", list(n.Hopping.Channels()))
 	s.cold("network.eb_period", n.EBPeriod)
 	s.cold("network.keepalive", n.KeepAlive)
 	s.cold("network.security", n.Security)
 	s.cold("network.cca", n.CCA)
 	s.cold("network.prefix", n.Prefix)
+	s.cold("network.context", n.Context)
+	s.cold("network.objective", n.Objective)
 	s.cold("network.tun", n.TUN)
 }
 

@@ -8,15 +8,15 @@ import "github.com/tschd/tschd/internal/config/tomlfile"
 
 const noEffect = "has no effect in this version"
 
-func checkDaemonSupport(f *tomlfile.File, d *Daemon) {
-	checkSharedSupport(f, d.Network)
+func checkDaemonSupport(f *tomlfile.File) {
+	checkSharedSupport(f)
 	if t := f.Get("firewall"); t.Present() {
 		t.Warnf(noEffect)
 	}
 }
 
 func checkScenarioSupport(f *tomlfile.File, s *Scenario) {
-	checkSharedSupport(f, s.Network)
+	checkSharedSupport(f)
 	if v := f.Get("protection").Get("smtsf"); v.Present() && s.Protection.SMTSF {
 		v.Warnf(noEffect)
 	}
@@ -29,13 +29,7 @@ func checkScenarioSupport(f *tomlfile.File, s *Scenario) {
 	}
 }
 
-func checkSharedSupport(f *tomlfile.File, n Network) {
-	if n.Schedule == Orchestra {
-		f.Get("network").Get("schedule").Failf("this version does not have Orchestra; use %q", Minimal)
-	}
-	if v := f.Get("network").Get("tun"); v.Present() && n.TUN != "" {
-		v.Warnf(noEffect)
-	}
+func checkSharedSupport(f *tomlfile.File) {
 	if v := f.Get("cluster_time").Get("protocol"); readProtocol(v) != NoProtocol {
 		v.Failf("this version does not have cluster time; use %q", NoProtocol)
 	}

@@ -41,6 +41,9 @@ const (
 func readThresholds(t *tomlfile.Value, network Network) Thresholds {
 	def := DefaultThresholds()
 	floor := defaultKeepAlives * network.KeepAlive
+	if network.Schedule == Orchestra {
+		def.QueueAge *= 3 // a frame's retries can take 25 s in its cells
+	}
 	th := Thresholds{
 		RankFaults:      tomlfile.Int(t.Get("rank_faults"), def.RankFaults, 1, maxCount),
 		FirewallReports: tomlfile.Int(t.Get("firewall_reports"), def.FirewallReports, 1, maxCount),

@@ -8,7 +8,7 @@ import (
 	"github.com/tschd/tschd/internal/logbook"
 	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/state"
-	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -26,9 +26,7 @@ func (h *nodeHost) Save(s *state.State) error {
 	return err
 }
 
-func (h *nodeHost) Deliver(from radio.EUI64, data []byte) {
-	h.Log.Write(logbook.Entry{Event: logbook.Reading, Node: from, Text: fmt.Sprintf("%d bytes from %v", len(data), from)})
-}
+func (h *nodeHost) Deliver(p ipv6.Packet) bool { return false }
 
 func (h *nodeHost) Notify(n node.Notice) {
 	reason := n.Reason

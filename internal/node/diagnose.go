@@ -42,7 +42,7 @@ func (n *Node) diagnose() {
 	if n.now >= d.due {
 		d.wait = min(2*d.wait, rarestComplaint)
 		d.due = n.now.Add(d.wait)
-		if !n.isHead() && (!n.synced() || n.unanswered()) {
+		if !n.isHead() && (!n.Synced() || n.unanswered() || !n.reporter.started) {
 			n.notify(CannotJoin, 0, n.hint())
 		}
 	}
@@ -72,8 +72,10 @@ func (n *Node) hint() string {
 		return "the radio has failed, and is being reset"
 	case n.ledger.failing:
 		return "the state cannot be written: check the disk that holds node.state_dir"
-	case n.phase == leading && n.members.anySynced(), n.phase == joined && n.synced() && n.engine.Answered:
+	case n.phase == leading && n.members.anySynced(), n.phase == joined && n.router.Member.Place().Reachable:
 		return ""
+	case n.phase == joined && n.Synced() && n.engine.Answered:
+		return n.routingHint()
 	case n.isHead() && n.phase != leading:
 		return "listening for members that have kept the slot grid"
 	case n.diagnosis.wentBack != "":
@@ -87,11 +89,21 @@ func (n *Node) hint() string {
 	case n.isHead():
 		return "no member has been heard: check that they are powered and in range, and have our pan_id, keys and channels"
 	case c[tsch.DataSent] > 0:
-		return "beacons are heard but our frames go unanswered: check data_key, network.timeslot, network.hopping and the range"
+		return "beacons are heard but our frames go unanswered: check data_key, network.schedule, timeslot and hopping, and the range"
 	case c[tsch.BeaconsHeard] > 0:
 		return "beacons are heard, but only from nodes with no path to the head or below us in the tree"
 	}
 	return fmt.Sprintf("no beacon heard on channels %v: check network.hopping, the antenna and that a head is in range", n.network.Hopping.Channels())
+}
+
+func (n *Node) routingHint() string {
+	switch place := n.router.Member.Place(); {
+	case !place.Root.IsValid():
+		return "in step, but no RPL DODAG that we can join has been heard: it must be non-storing, with MRHOF or OF0 and a /64"
+	case place.Parent == 0:
+		return "in step, but no neighbour has a route to the head"
+	}
+	return "in step, but the head has not acknowledged our route"
 }
 
 // commonestDrop explains the most frequent reason for which frames were refused,

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
@@ -12,7 +13,8 @@ import (
 const proofTimeout = 5 * time.Second
 
 func (n *Node) scan() {
-	n.tree.leave()
+	n.uplink = uplink{}
+	n.stopRouter()
 	n.enter(scanning, tsch.Command{Op: tsch.OpScan, Network: n.network})
 }
 
@@ -32,7 +34,7 @@ func (n *Node) consider(e *tsch.Event) {
 	switch {
 	case n.isHead() && (!n.recoverable(asn) || join.Network != n.network):
 		return
-	case !n.isHead() && !n.tree.admits(e, n.now), join.Validate() != nil:
+	case !n.isHead() && !n.holdDown.admits(e.Beacon.JoinMetric, n.now), join.Validate() != nil:
 		return
 	case asn < span.Used && span.Used == span.Reserved:
 		n.wentBack(e.Peer, asn, span.Used)
@@ -44,7 +46,8 @@ func (n *Node) consider(e *tsch.Event) {
 		n.sendKeys()
 	}
 	n.network = join.Network
-	n.tree.join(e, n.now)
+	join.Network.IdleListening = e.Beacon.IdleListening
+	n.uplink.parent = e.Peer
 
 	// A beacon may be a replay, so ask under an address that has never been used,
 	// and see if anyone answers. That is needed even where our own slots are safe:
@@ -56,6 +59,7 @@ func (n *Node) consider(e *tsch.Event) {
 		return
 	}
 	n.enter(joined, join)
+	n.startMember()
 	n.permit(asn)
 }
 
@@ -69,7 +73,7 @@ func (n *Node) advertised(b *frame.Beacon) tsch.Network {
 		network.Hopping = b.Hopping
 	}
 	if len(b.Slotframe.Links()) > 0 {
-		network.Slotframe = b.Slotframe
+		network.Slotframe, network.Orchestra = b.Slotframe, false
 	}
 	return network
 }
@@ -95,6 +99,7 @@ func (n *Node) awaitProof() {
 		n.scan()
 	default:
 		n.phase = joined
+		n.startMember()
 		n.permit(n.asn + 1)
 		n.stayJoined(tsch.Joining)
 	}
@@ -102,7 +107,9 @@ func (n *Node) awaitProof() {
 
 // proofTime allows for a few attempts, however far apart the cells are.
 func (n *Node) proofTime() time.Duration {
-	return max(proofTimeout, 20*time.Duration(n.network.Slotframe.Size)*n.network.Timeslot.Length)
+	const orchestraCells = 31
+	slots := cmp.Or(n.network.Slotframe.Size, orchestraCells)
+	return max(proofTimeout, 20*time.Duration(slots)*n.network.Timeslot.Length)
 }
 
 func (n *Node) wentBack(peer radio.EUI64, asn, used radio.ASN) {
@@ -117,25 +124,24 @@ func (n *Node) stayJoined(was tsch.State) {
 		return
 	}
 	if n.engine.State == tsch.Following && was != tsch.Following {
-		n.notify(Joined, n.tree.parent, fmt.Sprintf("at hop %d", n.tree.metric))
+		n.notify(Joined, n.uplink.parent, "")
 		n.diagnosis.restart(n)
-		n.reportAt = n.now
 	}
 	n.renew()
-	n.chooseParent()
-	if n.phase == joined {
-		n.report()
-	}
+	n.router.Member.SetCrowded(n.engine.Crowded)
+	n.router.Tick(n.now)
+	n.report()
+	n.keepUplink()
 }
 
 // lose goes back to scanning.
 func (n *Node) lose(was tsch.State, reason string) {
 	if was == tsch.Following {
-		n.notify(SyncLost, n.tree.parent, reason)
+		n.notify(SyncLost, n.uplink.parent, reason)
 		n.diagnosis.restart(n)
 	}
-	if n.tree.hasChildren(n.now, n.cfg.Thresholds.SyncTimeout) {
-		n.tree.holdDown(n.tree.lowest, n.now.Add(holdDownTime))
+	if n.uplink.advertising {
+		n.holdDown = holdDown{n.uplink.metric, n.now.Add(holdDownTime)}
 	}
 	n.scan()
 }

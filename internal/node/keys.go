@@ -108,7 +108,7 @@ func (n *Node) cover(keys []string) error {
 
 // followKey takes up the index that the time parent sends with.
 func (n *Node) followKey(from radio.EUI64, current *security.KeyIndex, heard security.KeyIndex) {
-	if from != n.tree.parent || heard == *current || !n.keys.holds(heard) {
+	if from != n.uplink.parent || heard == *current || !n.keys.holds(heard) {
 		return
 	}
 	*current = heard

@@ -67,6 +67,7 @@ func (n *Node) leadAnew(why string) {
 func (n *Node) lead(grid tsch.Grid, reason string) {
 	n.engine.Grid = grid
 	n.enter(leading, tsch.Command{Op: tsch.OpLead, Network: n.network, Grid: grid})
+	n.startRoot()
 	n.permit(grid.SlotAt(n.now) + 1)
 	n.order(tsch.Command{Op: tsch.OpAdvertise})
 	n.notify(Leading, 0, reason)

@@ -81,9 +81,10 @@ func (n *Node) reserve(keys []string) error {
 	l := &n.ledger
 	until := max(l.held.Until, min(n.asn+n.reach(), radio.MaxASN+1))
 	next := l.state.With(keys, state.Span{Used: min(max(n.asn, l.held.From), until), Reserved: until})
-	next.Anchor, next.Hops = state.Anchor{}, n.tree.metric
+	next.Anchor, next.Hops = state.Anchor{}, n.uplink.metric
 	if g := n.engine.Grid; n.isHead() {
 		next.Anchor = state.Anchor{Boot: n.cfg.Boot, ASN: g.ASN, Start: g.Start, Slot: g.Slot, Rate: g.Rate}
+		next.DODAGVersion = new(n.router.Root.Version())
 	}
 	if err := n.host.Save(next); err != nil {
 		return err

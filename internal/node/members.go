@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -28,6 +29,8 @@ type member struct {
 	known        bool // it has been called a member
 	synced       bool
 	first, heard radio.Instant
+	probed       radio.Instant
+	datagrams    uint64 // that it has sent to or through the head
 }
 
 // entry returns a member. In a full table the one longest silent makes room.
@@ -47,57 +50,89 @@ func (t *memberTable) entry(addr radio.EUI64, now radio.Instant) *member {
 
 func (t *memberTable) addresses() []radio.EUI64 { return slices.Sorted(maps.Keys(t.entries)) }
 
-// direct notes a frame that a member sent to us, within our guard time.
+// direct notes a frame that came from within range, and within our guard time. A
+// keep-alive makes its sender a member even without RPL.
 func (t *memberTable) direct(n *Node, e *tsch.Event) {
-	m := t.entry(e.Peer, n.now)
-	m.heard = n.now
-	if !m.reports {
-		m.report = report{Parent: n.cfg.Addr, Hops: 1, Offset: int32(-e.Offset), RSSI: e.RSSI}
+	if !e.Broadcast && e.Payload.Len == 0 {
+		m := t.entry(e.Peer, n.now)
+		if !m.reports {
+			m.Offset, m.RSSI = int32(-e.Offset), e.RSSI
+		}
+		m.known = m.known || n.now.Sub(m.first) > proofLife
+		m.heard = n.now
 	}
-	if m.known || n.now.Sub(m.first) > proofLife {
-		m.confirm(n, e.Peer)
+	t.active(n, e.Peer)
+}
+
+// active notes any sign of life.
+func (t *memberTable) active(n *Node, addr radio.EUI64) {
+	if m := t.entries[addr]; m != nil && m.known {
+		m.confirm(n, addr, "")
 	}
 }
 
-// refresh notes a member's beacon.
-func (t *memberTable) refresh(e *tsch.Event) {
-	if m := t.entries[e.Peer]; m != nil && e.Beacon.JoinMetric != noPath {
-		m.heard = e.At
+func (t *memberTable) routed(n *Node, addr radio.EUI64, how string) {
+	m := t.entry(addr, n.now)
+	if m.synced {
+		n.notify(RouteChanged, addr, how)
 	}
+	m.confirm(n, addr, how)
 }
 
 func (t *memberTable) reported(n *Node, addr radio.EUI64, r report) {
 	m := t.entry(addr, n.now)
-	m.report, m.reports, m.heard = r, true, n.now
-	m.confirm(n, addr)
+	m.report, m.reports = r, true
+	m.confirm(n, addr, "")
 }
 
-func (m *member) confirm(n *Node, addr radio.EUI64) {
-	if !m.synced {
-		m.known, m.synced = true, true
-		n.notify(MemberJoined, addr, "its time parent is "+m.Parent.String())
+func (t *memberTable) delivered(addr radio.EUI64) {
+	if m := t.entries[addr]; m != nil {
+		m.datagrams++
 	}
 }
 
-// age marks the members that have fallen silent.
+func (m *member) confirm(n *Node, addr radio.EUI64, how string) {
+	if m.heard = n.now; !m.synced {
+		m.known, m.synced = true, true
+		n.notify(MemberJoined, addr, how)
+	}
+}
+
+// age marks the members that have fallen silent. A stock mote with nothing to say
+// is silent for half an hour, so it is pinged first.
 func (t *memberTable) age(n *Node) {
 	if n.now.Sub(t.agedAt) < time.Second {
 		return
 	}
 	t.agedAt = n.now
 	timeout := n.cfg.Thresholds.MemberTimeout
-	var lost []radio.EUI64
+	var lost, quiet []radio.EUI64
 	for addr, m := range t.entries {
 		switch silent := n.now.Sub(m.heard) > timeout; {
 		case silent && m.synced:
 			m.synced, lost = false, append(lost, addr)
 		case silent && !m.known:
 			delete(t.entries, addr)
+		case m.synced && !m.reports && n.now.Sub(m.heard) > timeout*2/3 && n.now.Sub(m.probed) > timeout/10:
+			quiet = append(quiet, addr)
 		}
+	}
+	if len(quiet) > 0 {
+		t.probe(n, slices.Min(quiet))
 	}
 	slices.Sort(lost)
 	for _, addr := range lost {
 		n.notify(MemberLost, addr, "nothing heard for "+timeout.String())
+	}
+}
+
+// probeBody is the identifier, the sequence number and the data of our pings.
+const probeBody = "tschd?"
+
+func (t *memberTable) probe(n *Node, addr radio.EUI64) {
+	t.entries[addr].probed = n.now
+	if _, hops := n.Route(addr); hops > 0 {
+		n.Send(ipv6.NewICMP(n.Address(), ipv6.InPrefix(n.cfg.Network.Prefix, addr), ipv6.EchoRequest, 0, []byte(probeBody)))
 	}
 }
 

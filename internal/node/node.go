@@ -13,17 +13,21 @@ import (
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/state"
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/ipv6"
+	"github.com/tschd/tschd/stack/mesh"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
-// Host carries out a node's actions. It must not call back into the node.
+// Host carries out a node's actions. It does not call back into the node.
 type Host interface {
 	Command(*tsch.Command)
 	Notify(Notice)
 	// Save returns nil only once the state would outlast a power cut.
 	Save(*state.State) error
-	// Deliver hands over what a member sent to the head.
-	Deliver(from radio.EUI64, data []byte)
+	// Deliver offers a packet that is for this node, or that leaves the mesh here. If
+	// it is not taken, the node answers a ping itself and refuses the rest. It alone
+	// may call Send.
+	Deliver(ipv6.Packet) (taken bool)
 }
 
 // Config is what a node starts with.
@@ -72,10 +76,15 @@ type Node struct {
 
 	keys      keyChoice
 	ledger    ledger
-	tree      tree
+	uplink    uplink
+	holdDown  holdDown
 	members   memberTable
 	diagnosis diagnosis
-	reportAt  radio.Instant
+
+	router    *mesh.Router // nil unless joined or leading
+	reporter  reporter
+	queued    int               // frames in the engine, as far as is known
+	pastDrops map[string]uint64 // by earlier routers
 }
 
 // ErrUnknownPast is for a head whose State is Lost. Unlike a member, it has no
@@ -99,17 +108,20 @@ func New(cfg Config, host Host) (*Node, error) {
 	n.engine.RadioOK = true
 	n.ledger.state = cfg.State
 	n.keys.reset(cfg.Keys)
-	n.tree.neighbours = map[radio.EUI64]*neighbour{}
+	n.pastDrops = map[string]uint64{}
 	n.members.entries = map[radio.EUI64]*member{}
 	return n, nil
 }
 
-func engineNetwork(c config.Network) (tsch.Network, error) {
-	slotframe, err := tsch.MinimalSlotframe(uint16(c.Slotframe))
-	return tsch.Network{
+func engineNetwork(c config.Network) (n tsch.Network, err error) {
+	n = tsch.Network{
 		PAN: c.PAN, Level: c.Security, CCA: c.CCA, Timeslot: c.Timeslot, Hopping: c.Hopping,
-		Slotframe: slotframe, EBPeriod: c.EBPeriod, KeepAlive: c.KeepAlive,
-	}, err
+		Orchestra: c.Schedule == config.Orchestra, IdleListening: c.IdleListening, EBPeriod: c.EBPeriod, KeepAlive: c.KeepAlive,
+	}
+	if !n.Orchestra {
+		n.Slotframe, err = tsch.MinimalSlotframe(uint16(c.Slotframe))
+	}
+	return n, err
 }
 
 // Handle takes an event from the engine.
@@ -138,7 +150,7 @@ func (n *Node) onStatus(e *tsch.Event) {
 	if e.Status.RadioOK && !n.engine.RadioOK {
 		n.notify(RadioRestored, 0, "")
 	}
-	n.engine, n.asn = e.Status, e.ASN
+	n.engine, n.asn, n.queued = e.Status, e.ASN, int(e.Status.Queued)
 
 	switch n.phase {
 	case starting:
@@ -151,6 +163,7 @@ func (n *Node) onStatus(e *tsch.Event) {
 		n.stayJoined(was)
 	case leading:
 		n.renew()
+		n.router.Tick(n.now)
 		n.members.age(n)
 	}
 	n.diagnose()
@@ -165,7 +178,7 @@ func (n *Node) start() {
 		return
 	}
 	// Our children of the last run may still be beaconing.
-	n.tree.holdDown(n.ledger.state.Hops, n.now.Add(n.cfg.Thresholds.SyncTimeout))
+	n.holdDown = holdDown{n.ledger.state.Hops, n.now.Add(n.cfg.Thresholds.SyncTimeout)}
 	n.notify(Scanning, 0, "")
 	n.scan()
 }
@@ -176,10 +189,11 @@ func (n *Node) onBeacon(e *tsch.Event) {
 		n.consider(e)
 	case joined:
 		n.followKey(e.Peer, &n.keys.beacon, e.Key)
-		n.tree.hear(e, n.now)
-		n.chooseParent()
+		n.hearBeacon(e)
 	case leading:
-		n.members.refresh(e)
+		if e.Beacon.JoinMetric != noPath {
+			n.members.active(n, e.Peer)
+		}
 	default:
 	}
 }
@@ -188,32 +202,27 @@ func (n *Node) onData(e *tsch.Event) {
 	switch n.phase {
 	case joined:
 		n.followKey(e.Peer, &n.keys.data, e.Key)
-		if !e.Broadcast && e.Payload.Len == 0 {
-			n.onChild(e.Peer)
-		}
 	case leading:
-		if !e.Broadcast {
-			n.members.direct(n, e)
-		}
+		n.members.direct(n, e)
 	default:
 		return
 	}
-	if !e.Broadcast {
-		n.onMessage(e.Peer, e.Payload.Bytes())
-	}
+	n.router.Receive(n.now, mesh.Arrival{From: e.Peer, Broadcast: e.Broadcast, RSSI: e.RSSI}, e.Payload.Bytes())
 }
 
 func (n *Node) onSent(e *tsch.Event) {
+	n.queued = max(0, n.queued-1)
 	if n.phase != joined {
 		return
 	}
 	if e.Acked {
 		n.followKey(e.Peer, &n.keys.data, e.Key)
+		n.router.Member.Heard(n.now, e.Peer, e.RSSI)
+		n.reporter.acknowledged(n, e.Peer)
 	} else if n.unanswered() {
 		n.tryNextKey()
 	}
-	n.tree.sent(e)
-	n.chooseParent()
+	n.router.Member.Sent(n.now, e.Peer, int(e.Attempts), e.Acked)
 }
 
 // SetThresholds applies new thresholds.
@@ -226,7 +235,7 @@ func (n *Node) SetThresholds(t config.Thresholds) {
 func (n *Node) isHead() bool { return n.cfg.Role == config.Head }
 
 // unanswered reports whether a member has had nothing but beacons since it joined.
-func (n *Node) unanswered() bool { return !n.engine.Answered && !n.tree.advertising }
+func (n *Node) unanswered() bool { return !n.engine.Answered && !n.uplink.advertising }
 
 func (n *Node) order(c tsch.Command) {
 	n.command = c

@@ -23,6 +23,10 @@ const (
 	StateUnwritable
 	StateWritable
 	ASNWentBack
+	Detached
+	Reachable
+	RouteChanged
+	RouteLost
 )
 
 // Notice is something that has happened.
@@ -50,7 +54,7 @@ var noticeTexts = [...]string{
 	Recovering:      "listening for members that have kept the slot grid",
 	Scanning:        "scanning for a network",
 	Joined:          "joined through",
-	ParentChanged:   "new time parent",
+	ParentChanged:   "new parent",
 	SyncLost:        "lost sync with time parent",
 	CannotJoin:      "still not joined",
 	MemberJoined:    "member joined",
@@ -62,6 +66,10 @@ var noticeTexts = [...]string{
 	StateUnwritable: "cannot write the state",
 	StateWritable:   "the state can be written again",
 	ASNWentBack:     "refusing to reuse nonces by joining",
+	Detached:        "no route to the head since leaving parent",
+	Reachable:       "reachable from the head",
+	RouteChanged:    "new route to",
+	RouteLost:       "no route to",
 }
 
 // String returns one line of text.

@@ -4,91 +4,133 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/ipv6"
+	"github.com/tschd/tschd/stack/rpl"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
 const (
-	// farewell is how long a node advertises noPath before it leaves.
-	farewell = 3 * time.Second
-	// holdDownTime lets that reach all of its descendants.
+	// noPath is the join metric of a node that is about to leave. Stock motes too
+	// leave a parent that sends it.
+	noPath = 0xff
+	// deepest is the highest join metric that stock motes will join.
+	deepest = 30
+
+	// farewell is how long a node advertises noPath before it leaves: at least one
+	// of Orchestra's beacon cells.
+	farewell = 5 * time.Second
+	// holdDownTime lets that reach its descendants.
 	holdDownTime = 30 * time.Second
-	shunTime     = 2 * time.Minute
-	// failureLimit is the number of frames in a row, each with all its retries,
-	// after which a parent counts as gone.
-	failureLimit = 2
-	// freshBeacons is the number of beacon periods for which a neighbour is an option.
-	freshBeacons = 8
+	// repairTime is what RPL needs to find another parent, if there is one.
+	repairTime = 15 * time.Second
 )
 
-// chooseParent moves nearer to the head or away from a parent that has failed, and
-// keeps our beacons true.
-func (n *Node) chooseParent() {
-	t := &n.tree
-	parent := t.neighbours[t.parent]
-	trouble := n.trouble(parent)
-	switch best := t.best(n.cfg.Addr, n.now, freshBeacons*n.network.EBPeriod); {
-	case best != nil && trouble != "":
-		parent.shunnedUntil = n.now.Add(shunTime)
-		n.changeParent(best, "the last one "+trouble)
-	case best != nil && best.metric < parent.metric && best.beacons > 1:
-		n.changeParent(best, "it is nearer to the head")
-	}
+// uplink is where a member takes its time from. That is the sender of the beacon
+// that it joined, and then its RPL parent, so RPL's rules keep time free of cycles.
+type uplink struct {
+	parent  radio.EUI64
+	leaving bool // the parent has advertised noPath
+	// orphaned is when RPL lost its parent; zero while it has one, or has had none.
+	// Orphans go on giving each other the time, so only this can end their stay.
+	orphaned radio.Instant
+	leaveAt  radio.Instant
 
-	pathless := t.metric == noPath || int(t.metric) > int(t.lowest)+maxIncrease
+	advertising bool
+	advertised  uint8
+	metric      uint8 // the last that was not noPath
+}
+
+// holdDown keeps a node from joining its own descendants.
+type holdDown struct {
+	metric uint8
+	until  radio.Instant
+}
+
+func (h holdDown) admits(metric uint8, now radio.Instant) bool {
+	return metric < noPath && (h.metric == 0 || now >= h.until || metric <= h.metric)
+}
+
+func (n *Node) hearBeacon(e *tsch.Event) {
+	member := n.router.Member
+	member.Heard(n.now, e.Peer, e.RSSI)
+	if e.Peer == n.uplink.parent {
+		n.uplink.leaving = e.Beacon.JoinMetric == noPath
+	}
+	if e.Beacon.JoinMetric == noPath {
+		member.Gone(n.now, e.Peer)
+	}
+}
+
+// onParentChange makes the time parent follow the RPL parent.
+func (n *Node) onParentChange(c rpl.Change) {
+	u := &n.uplink
+	switch c.Kind {
+	case rpl.NewParent:
+		if c.Peer != u.parent || u.orphaned != 0 {
+			n.notify(ParentChanged, c.Peer, c.Reason)
+		}
+		if c.Peer != u.parent {
+			u.parent, u.leaving = c.Peer, false
+			n.order(tsch.Command{Op: tsch.OpFollow, Peer: c.Peer})
+		}
+		u.orphaned = 0
+		n.reporter.soon(n)
+	case rpl.Detached:
+		u.orphaned = n.now
+		n.notify(Detached, c.Peer, c.Reason)
+	case rpl.Reachable:
+		n.notify(Reachable, 0, "at "+n.router.Address().String())
+		n.reporter.restart(n)
+	default:
+	}
+}
+
+// keepUplink leaves a network that has lost its head, and keeps our beacons true.
+func (n *Node) keepUplink() {
+	u, place := &n.uplink, n.router.Member.Place()
+	orphaned := n.now.Sub(u.orphaned)
+	pathless := place.Parent == 0 && (u.leaving && orphaned > repairTime || u.orphaned != 0 && orphaned > n.cfg.Thresholds.SyncTimeout)
 	switch {
 	case !pathless:
-		t.leaveAt = 0
-	case t.leaveAt == 0:
-		t.leaveAt = n.now.Add(farewell)
-	case n.now > t.leaveAt:
+		u.leaveAt = 0
+	case u.leaveAt == 0 && u.advertising:
+		u.leaveAt = n.now.Add(farewell)
+	case n.now > u.leaveAt:
 		n.lose(n.engine.State, "it has no path to the head")
 		return
 	}
-	n.advertise(pathless)
-}
-
-// trouble says what is wrong with the parent, if anything.
-func (n *Node) trouble(parent *neighbour) string {
-	switch {
-	case parent.metric >= noPath-1:
-		return "has no path to the head"
-	case parent.failures >= failureLimit:
-		return "does not answer"
+	if place.Parent != 0 {
+		u.metric = joinMetric(place)
 	}
-	return ""
+	n.advertise(pathless, place.Reachable)
 }
 
-func (n *Node) changeParent(to *neighbour, reason string) {
-	to.failures = 0
-	n.tree.adopt(to)
-	n.order(tsch.Command{Op: tsch.OpFollow, Peer: to.addr})
-	n.notify(ParentChanged, to.addr, reason)
-	n.reportAt = min(n.reportAt, n.now.Add(n.jitter(5*time.Second)))
+// joinMetric is RFC 8180's, except that 1 marks the head's own children, which must
+// hurry their beacons when it falls silent.
+func joinMetric(p rpl.Place) uint8 {
+	if p.Parent == ipv6.EUI64Of(p.Root) {
+		return 1
+	}
+	return uint8(max(2, min(p.Depth, deepest)))
 }
 
 // advertise passes time on once it is worth having, and warns the children when it
 // is about to end. Until the parent has answered, that time may be a replay.
-func (n *Node) advertise(pathless bool) {
-	t, e := &n.tree, &n.engine
+func (n *Node) advertise(pathless, reachable bool) {
+	u, e := &n.uplink, &n.engine
 	following := e.State == tsch.Following && e.Epoch == n.epoch
-	metric := t.metric
+	metric := u.metric
 	if pathless || following && n.now.Sub(e.Heard) > n.cfg.Thresholds.SyncTimeout-farewell {
 		metric = noPath
 	}
-	first := !t.advertising && following && e.Locked && e.Answered && metric != noPath
-	if first || t.advertising && metric != t.advertised {
-		t.advertising, t.advertised = true, metric
-		n.order(tsch.Command{Op: tsch.OpAdvertise, Metric: metric})
+	first := !u.advertising && following && e.Locked && e.Answered && reachable && metric != noPath
+	if !first && (!u.advertising || metric == u.advertised) {
+		return
 	}
-}
-
-// onChild notes a keep-alive. One from our own parent shows a cycle of two.
-func (n *Node) onChild(child radio.EUI64) {
-	nb := n.tree.entry(child)
-	nb.childUntil = n.now.Add(childMemory)
-	if child == n.tree.parent {
-		nb.metric = noPath
-		n.tree.adopt(nb)
-		n.chooseParent()
+	op := tsch.OpMetric
+	if first || metric == noPath || u.advertised == noPath {
+		op = tsch.OpAdvertise
 	}
+	u.advertising, u.advertised = true, metric
+	n.order(tsch.Command{Op: op, Metric: metric})
 }

@@ -1,12 +1,15 @@
 package node
 
 import (
+	"maps"
 	"math"
+	"net/netip"
 	"time"
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
+	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -18,7 +21,9 @@ type Status struct {
 	Synced bool        `json:"synced"`
 	ASN    radio.ASN   `json:"asn"`
 	Hint   string      `json:"hint"`
-	// Link is a joined member's to its time parent.
+	// DODAGVersion is left out until there is one.
+	DODAGVersion *uint8 `json:"dodag_version,omitzero"`
+	// Link is the node's own place.
 	Link
 
 	BeaconKey  security.KeyIndex `json:"beacon_key"`
@@ -32,10 +37,14 @@ type Status struct {
 	Members  []Member          `json:"members"`
 }
 
-// Link is a member's view of its time parent. What is not known is left out.
+// Link is a node's place in the cluster. What is not known is left out.
 type Link struct {
 	TimeParent radio.EUI64 `json:"time_parent,omitzero"`
 	Hops       int         `json:"hops"`
+	Address    netip.Addr  `json:"address,omitzero"`
+	Rank       uint16      `json:"rank,omitzero"`
+	// Routed is set while the head has a route to the node.
+	Routed bool `json:"routed"`
 	// OffsetUS is the last sample: the parent's slot boundary minus the member's.
 	OffsetUS *float64   `json:"offset_us,omitzero"`
 	Drift    *radio.PPM `json:"drift_ppm,omitzero"`
@@ -49,27 +58,22 @@ type Member struct {
 	Synced bool        `json:"synced"`
 	Link
 	SilentS float64 `json:"silent_s"`
+	// Datagrams counts those that it has sent to the head's host, or beyond.
+	Datagrams uint64 `json:"datagrams"`
 }
 
-func (n *Node) synced() bool {
+// Synced reports whether the node leads, or follows a time that it has proved.
+func (n *Node) Synced() bool {
 	return n.phase == leading || n.phase == joined && n.engine.Epoch == n.epoch && n.engine.State == tsch.Following
-}
-
-// Place returns a synced member's time parent and depth, and whether the node is synced.
-func (n *Node) Place() (parent radio.EUI64, hops int, synced bool) {
-	if n.isHead() || !n.synced() {
-		return 0, 0, n.synced()
-	}
-	return n.tree.parent, int(n.tree.metric), true
 }
 
 // Status returns the present state.
 func (n *Node) Status() Status {
 	s := Status{
-		Role: n.cfg.Role, EUI64: n.cfg.Addr, State: n.stateName(), Synced: n.synced(), ASN: n.asn, Hint: n.hint(),
+		Role: n.cfg.Role, EUI64: n.cfg.Addr, State: n.stateName(), Synced: n.Synced(), ASN: n.asn, Hint: n.hint(),
 		BeaconKey: n.keys.beacon, DataKey: n.keys.data, Thresholds: n.cfg.Thresholds,
 		RadioOK: n.engine.RadioOK, Queued: int(n.engine.Queued),
-		Counters: map[string]uint64{}, Drops: map[string]uint64{}, Members: []Member{},
+		Counters: map[string]uint64{}, Drops: maps.Clone(n.pastDrops), Members: []Member{},
 	}
 	for i, count := range n.engine.Counters {
 		if c := tsch.Counter(i); c.IsDrop() {
@@ -78,19 +82,49 @@ func (n *Node) Status() Status {
 			s.Counters[c.String()] = count
 		}
 	}
-	if n.phase == joined {
-		s.Link = n.ownReport().link(true)
+	if n.router != nil {
+		n.describeRouting(&s)
 	}
 	for _, addr := range n.members.addresses() {
 		if m := n.members.entries[addr]; m.known {
-			s.Members = append(s.Members, Member{addr, m.synced, m.link(m.reports), math.Round(n.now.Sub(m.heard).Seconds())})
+			s.Members = append(s.Members, n.describeMember(addr, m))
 		}
 	}
 	return s
 }
 
+func (n *Node) describeRouting(s *Status) {
+	for reason, count := range n.router.Drops() {
+		s.Drops[reason] += count
+	}
+	if root := n.router.Root; root != nil {
+		s.DODAGVersion, s.Link = new(root.Version()), Link{Address: n.Address(), Rank: uint16(root.Rank()), Routed: true}
+		return
+	}
+	place := n.router.Member.Place()
+	s.Link = n.ownReport().link(true)
+	s.TimeParent, s.Hops, s.Address, s.Routed = n.uplink.parent, n.router.Hops(), n.Address(), place.Reachable
+	if place.Root.IsValid() {
+		s.DODAGVersion = &place.Version
+	}
+}
+
+func (n *Node) describeMember(addr radio.EUI64, m *member) Member {
+	d := Member{EUI64: addr, Synced: m.synced, SilentS: math.Round(n.now.Sub(m.heard).Seconds()), Datagrams: m.datagrams}
+	if m.reports || m.RSSI != 0 {
+		d.Link = m.link(m.reports)
+	}
+	d.TimeParent, d.Hops = n.Route(addr)
+	if d.Routed = d.Hops > 0; d.TimeParent != 0 {
+		d.Address = ipv6.InPrefix(n.cfg.Network.Prefix, addr)
+	} else if !m.reports && m.RSSI != 0 { // it has no RPL, but asks us for the time
+		d.TimeParent, d.Hops = n.cfg.Addr, 1
+	}
+	return d
+}
+
 func (r report) link(hasDrift bool) Link {
-	l := Link{TimeParent: r.Parent, Hops: int(r.Hops), RSSI: r.RSSI, ETX: float64(r.ETX) / 16}
+	l := Link{Rank: r.Rank, RSSI: r.RSSI, ETX: float64(r.ETX) / 16}
 	l.OffsetUS = new(float64(r.Offset) / float64(time.Microsecond))
 	if hasDrift {
 		l.Drift = new(radio.PPM(r.Drift) / 1000)
@@ -108,7 +142,7 @@ func (n *Node) stateName() string {
 		return "recovering"
 	case n.phase == scanning:
 		return "scanning"
-	case n.synced():
+	case n.Synced():
 		return "following"
 	}
 	return "joining"

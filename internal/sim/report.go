@@ -18,6 +18,7 @@ type Report struct {
 	Nodes    []NodeReport `json:"nodes"`
 	Acks     Acks         `json:"acks"`
 	Delivery Delivery     `json:"delivery"`
+	Routes   Routes       `json:"routes"`
 	Alarms   []Alarm      `json:"alarms"`
 
 	NonceReuses int `json:"nonce_reuses"`
@@ -31,6 +32,8 @@ type NodeReport struct {
 	Honest  bool `json:"honest"`
 	Running bool `json:"running"`
 	Synced  bool `json:"synced"`
+	// Routed is set if the head, being tschd, has a route to the node.
+	Routed bool `json:"routed"`
 	// Hops is null unless the node's time parents lead to the head.
 	Hops       *int    `json:"hops"`
 	TimeParent *int    `json:"time_parent"`
@@ -54,12 +57,12 @@ func (s *Sim) Report() *Report {
 	r := &Report{
 		Seed: s.options.Seed, VirtualSeconds: time.Duration(s.now()).Seconds(), WallSeconds: time.Since(s.began).Seconds(),
 		Error: s.total.errors.spread(), SyncRate: s.total.syncRate(), Acks: s.acks, Delivery: s.delivery.Delivery,
-		Alarms: []Alarm{}, NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
+		Routes: s.routes.Routes, Alarms: []Alarm{}, NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
 	}
 	for i, n := range s.Cluster.Nodes {
 		w := &s.watches[i]
 		report := NodeReport{
-			ID: n.ID(), Honest: true, Running: n.Running(), Synced: synced(n), Hops: s.hops(n),
+			ID: n.ID(), Honest: true, Running: n.Running(), Synced: synced(n), Routed: s.routed(n), Hops: s.hops(n),
 			Desyncs: n.Desyncs() - w.earlyDesyncs, Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n),
 		}
 		if parent := s.parent(n); parent != nil {
@@ -78,6 +81,9 @@ func (s *Sim) parent(n cluster.Node) cluster.Node {
 	}
 	if station, ok := n.(*cluster.Station); ok {
 		return s.Cluster.NodeAt(station.Engine.Status().Parent)
+	}
+	if parent, _ := s.route(n); parent != 0 {
+		return s.Cluster.NodeAt(parent)
 	}
 	return s.Cluster.NodeAt(s.watches[n.ID()-1].parent)
 }

@@ -45,6 +45,7 @@ type Sim struct {
 	acks     Acks
 	nonces   nonceLog
 	delivery deliveryLog
+	routes   routeLog
 	ciphers  map[security.Key]*security.Cipher
 }
 
@@ -54,6 +55,7 @@ func New(scenario *config.Scenario, o Options) (*Sim, error) {
 		scenario: scenario, options: o, began: time.Now(), watches: make([]watch, scenario.Topology.Nodes),
 		nonces: nonceLog{used: map[nonceSpace]*asnSet{}}, ciphers: map[security.Key]*security.Cipher{},
 	}
+	s.routes.CompleteAt = []float64{}
 	s.delivery.pending = map[cluster.Reading]bool{}
 	var err error
 	s.Cluster, err = cluster.New(cluster.Options{
@@ -87,6 +89,7 @@ func (s *Sim) RunUntil(ctx context.Context, end time.Duration) error {
 		}
 		if s.now() == s.sampleAt {
 			s.sample()
+			s.sampleRoutes()
 			s.sampleAt = s.sampleAt.Add(samplePeriod)
 		}
 		if s.options.OnProgress != nil {

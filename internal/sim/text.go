@@ -20,6 +20,9 @@ func (r *Report) WriteText(w io.Writer) error {
 	if r.Delivery != (Delivery{}) {
 		fmt.Fprintf(&b, "Delivered      %s, and %d readings not sent\n", share(r.Delivery.Received, r.Delivery.Sent), r.Delivery.Unsent)
 	}
+	if at := r.Routes.CompleteAt; len(at) > 0 {
+		fmt.Fprintf(&b, "All routed     after %.0f s\n", at[0])
+	}
 	fmt.Fprintf(&b, "Nonce reuses   %d\n", r.NonceReuses)
 	if r.ChipViolations > 0 {
 		fmt.Fprintf(&b, "Chip misuses   %d\n", r.ChipViolations)

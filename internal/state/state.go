@@ -22,8 +22,11 @@ type State struct {
 	Retired radio.ASN `json:"retired_asn,omitzero"`
 	// Anchor is a head's slot grid.
 	Anchor Anchor `json:"anchor,omitzero"`
-	// Hops is a member's depth, which tells its descendants from other nodes.
+	// Hops is a member's join metric, which tells its descendants from other nodes.
 	Hops uint8 `json:"hops,omitzero"`
+
+	// DODAGVersion is the last that a head has advertised.
+	DODAGVersion *uint8 `json:"dodag_version,omitzero"`
 
 	// Lost is set when the address has an unknown past: it is configured, and
 	// there is no file.
