@@ -146,7 +146,7 @@ func (p Packet) setLength() {
 
 // splice returns a copy with other bytes in the place of p[from:to].
 func (p Packet) splice(from, to int, with []byte) Packet {
-	q := Packet(slices.Concat(p[:from], with, p[to:]))
+	q := slices.Concat(p[:from], with, p[to:])
 	q.setLength()
 	return q
 }
