@@ -87,7 +87,7 @@ func TestRunResumesItsSlotsAfterAnyEnd(t *testing.T) {
 func TestRunAsAMemberJoinsAndJoinsAgain(t *testing.T) {
 	s := newSite(t, siteConfig+"node.role = 'member'\nemulation.node = 3")
 	for range 2 {
-		s.start().synced()
+		s.start().await("its place", func(st *control.Status) bool { return st.Synced && st.Hops == 2 })
 		s.command("status").want(t, 0, `(?s)^member 0200000000000003: following 0200000000000002, hop 2.*└ 0200000000000003 +synced`, "^$")
 		s.signal(syscall.SIGKILL)
 		<-s.ended
