@@ -211,7 +211,7 @@ var packets = rapid.Custom(func(t *rapid.T) ipv6.Packet {
 	if rapid.Bool().Draw(t, "option") {
 		p = p.WithRPLOption(rapid.Make[ipv6.RPLOption]().Draw(t, "RPL"))
 	}
-	if hops := rapid.IntRange(-8, 15).Draw(t, "hops"); hops > 0 && !dst.IsMulticast() {
+	if hops := rapid.IntRange(-8, 15).Draw(t, "hops"); hops > 0 && !dst.IsMulticast() && dst != src {
 		path, a, differs := []netip.Addr{dst}, dst.As16(), rapid.SampledFrom([]int{7, 8, 13, 15}).Draw(t, "differs")
 		for range hops - 1 {
 			if a[differs]++; netip.AddrFrom16(a) != src { // tshark warns of a route through the source
