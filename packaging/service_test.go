@@ -125,7 +125,7 @@ func (c *container) keepOthersOut(t *testing.T) {
 	c.refuse(t, "runuser -u nobody -- cat "+keysPath, "Permission denied")
 }
 
-// rotateKey follows docs/deployment.md.
+// rotateKey follows docs/running.md.
 func (c *container) rotateKey(t *testing.T) {
 	reloaded := "journalctl -u tschd -o cat EVENT=reloaded"
 	c.run(t, `echo "3 = \"$(od -An -N16 -tx1 /dev/urandom | tr -d ' ')\"" >>`+keysPath)
