@@ -51,13 +51,13 @@ func configInTempDir(t *testing.T, text string) (path, keys string) {
 }
 
 func TestCheckLeadsFromNoKeysToTheValuesInEffect(t *testing.T) {
-	path, keys := configInTempDir(t, "[radio]\nboard = 'openlabs'\n[network]\ntun = 'tsch0'")
+	path, keys := configInTempDir(t, "[radio]\nboard = 'openlabs'\n[network]\nslotframe = 6")
 	outcomeOf("check", "--config", path).want(t, exitBadInput, "^$", "tschd keygen --out "+regexp.QuoteMeta(keys)+"$")
 
 	made := outcomeOf("keygen", "--out", keys)
 	made.want(t, 0, `link_keys\.2 +fingerprint [0-9a-f]{8}\n$`, "^$")
 	checked := outcomeOf("check", "--config", path)
-	checked.want(t, 0, `(?s)radio\.chip +at86rf233\n.*`+made.stdout[len(made.stdout)-9:], `^tschd: warning: .*:4: network\.tun: has no effect.*\n$`)
+	checked.want(t, 0, `(?s)radio\.chip +at86rf233\n.*`+made.stdout[len(made.stdout)-9:], `^tschd: warning: .*:4: network\.slotframe: .*share the factor.*\n$`)
 	if regexp.MustCompile("[0-9a-f]{32}").MatchString(made.stdout + checked.stdout) {
 		t.Error("a key was printed")
 	}

@@ -70,10 +70,11 @@ func TestSimJSONHasItsKeys(t *testing.T) {
 		t.Fatalf("%v in %+v", err, o)
 	}
 	for want, text := range map[string][]byte{
-		"acks alarms chip_violations delivery error_us nodes nonce_reuses seed sync_rate virtual_seconds wall_seconds": []byte(o.stdout),
-		"desyncs drops error_us honest hops id running sync_rate synced time_parent":                                   nodes[1],
+		"acks alarms chip_violations delivery error_us nodes nonce_reuses routes seed sync_rate virtual_seconds wall_seconds": []byte(o.stdout),
+		"desyncs drops error_us honest hops id routed running sync_rate synced time_parent":                                   nodes[1],
 
 		"max mean p99":         report["error_us"],
+		"complete_at_s":        report["routes"],
 		"accurate due on_time": report["acks"],
 		"received sent unsent": report["delivery"],
 	} {
@@ -137,7 +138,8 @@ func TestTsharkDissectsAndDecryptsASimulation(t *testing.T) {
 	t.Parallel()
 	tshark := testenv.Program(t, "tshark")
 	for _, settings := range captureSettings {
-		args := []string{"-n", "-r", simCapture(t, settings), "-T", "fields", "-E", "separator=|"}
+		args := []string{"-n", "-r", simCapture(t, settings), "-T", "fields", "-E", "separator=|", "-o", "6lowpan.context0:fd00::/64", "-o", "udp.check_checksum:TRUE"}
+		args = append(args, "--disable-protocol", "mndp") // which claims the readings' port
 		for index, key := range []string{simBeaconKey, simDataKey} {
 			args = append(args, "-o", fmt.Sprintf(`uat:ieee802154_keys:"%s","%d","No hash"`, key, index+1))
 		}
@@ -153,11 +155,16 @@ func TestTsharkDissectsAndDecryptsASimulation(t *testing.T) {
 		// tshark gives the number of a key only once that key has opened the frame.
 		want := []string{
 			"0x0000|0|wpan-tap||",
-			"0x0001|1|wpan-tap:data||",
+			"0x0001|1|wpan-tap:6lowpan:ipv6:icmpv6||",
+			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.hopopts:icmpv6||",
+			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.hopopts:udp||",
+			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.routing:icmpv6||",
 			"0x0001|1|wpan-tap||",
 			"0x0002||wpan-tap||No extended source address - can't decrypt", // as with Contiki-NG's ACKs
 		}
-		got := slices.Compact(slices.Sorted(strings.SplitSeq(strings.TrimSpace(string(out)), "\n")))
+		// Bytes that it shows as "data" say nothing, nor does a fragment before its last.
+		text := strings.ReplaceAll(strings.TrimSpace(string(out)), ":data", "")
+		got := slices.Compact(slices.Sorted(strings.SplitSeq(strings.ReplaceAll(text, ":6lowpan|", "|"), "\n")))
 		if !slices.Equal(got, want) {
 			t.Errorf("%q: the kinds of frame are\n%s", settings, strings.Join(got, "\n"))
 		}

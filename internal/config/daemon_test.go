@@ -66,6 +66,7 @@ func TestDaemonDefaults(t *testing.T) {
 		Network: Network{
 			PAN: 0xabcd, Timeslot: frame.Timeslot10ms(), Schedule: Minimal, Slotframe: 7, Hopping: frame.DefaultHopping(),
 			EBPeriod: 10 * time.Second, KeepAlive: 5 * time.Second, Security: security.EncMIC32, Prefix: netip.MustParsePrefix("fd00::/64"),
+			Context: netip.MustParsePrefix("fd00::/64"), Objective: MRHOF, IdleListening: true,
 		},
 		Thresholds: Thresholds{3, 3, 120 * time.Second, 7, 10 * time.Second, 5 * time.Minute},
 	})
@@ -121,6 +122,9 @@ var changes = map[string][2]string{
 	"network.security":            {`"MIC-128"`, "mic-128"},
 	"network.cca":                 {"true", "true"},
 	"network.prefix":              {`"2001:DB8:0:1::/64"`, "2001:db8:0:1::/64"},
+	"network.context":             {`"fd01::/64"`, "fd01::/64"},
+	"network.objective":           {`"OF0"`, "of0"},
+	"network.idle_listening":      {"false", "false"},
 	"network.tun":                 {`"tsch0"`, "tsch0"},
 	"thresholds.rank_faults":      {"1", "1"},
 	"thresholds.firewall_reports": {"5", "5"},
@@ -263,7 +267,8 @@ func TestBadDaemonValues(t *testing.T) {
 		`network.prefix = "fe80::/64"`:        "must be a global or unique-local",
 		`network.tun = "a/b"`:                 "must be an interface's name",
 		`network.tun = "sixteen_letters_"`:    "must be an interface's name",
-		`network.schedule = "Orchestra"`:      "this version does not have Orchestra",
+		`network.context = "fd00::/48"`:       "must be a global or unique-local IPv6 prefix of 64 bits",
+		`network.objective = "etx"`:           "must be one of ",
 		`cluster_time.protocol = "median"`:    "this version does not have cluster time",
 		`thresholds.sync_timeout = "10s"`:     "must be over twice the keepalive of 5s",
 		`thresholds.max_retries = 16`:         "must be a whole number from 0 to 15",
@@ -282,10 +287,16 @@ func TestDefaultTimeoutsGrowWithTheKeepAlive(t *testing.T) {
 	equal(t, []time.Duration{got.SyncTimeout, got.MemberTimeout}, []time.Duration{40 * time.Minute, 40 * time.Minute})
 }
 
+func TestOrchestraLetsFramesWaitLongerUnlessTheFileSaysHowLong(t *testing.T) {
+	const orchestra = "network.schedule = 'Orchestra'"
+	equal(t, mustDaemon(t, orchestra+emulated).Thresholds.QueueAge, 30*time.Second)
+	equal(t, mustDaemon(t, orchestra+"\nthresholds.queue_age = '4s'"+emulated).Thresholds.QueueAge, 4*time.Second)
+}
+
 func TestDaemonWarnings(t *testing.T) {
 	for text, want := range map[string][]string{
 		"[network]\ntun = ''\nslotframe = 3":   nil,
-		"[network]\ntun = 'tsch0'\n[firewall]": {"/etc/tschd/f:2: network.tun: " + noEffect, "/etc/tschd/f:3: firewall: " + noEffect},
+		"[network]\ntun = 'tsch0'\n[firewall]": {"/etc/tschd/f:3: firewall: " + noEffect},
 		"[network]\nslotframe = 6": {
 			"/etc/tschd/f:2: network.slotframe: a slotframe of 6 and a hopping list of 4 share the factor 2, so only 2 of the 4 channels will be used",
 		},

@@ -63,7 +63,7 @@ func FuzzKeys(f *testing.F) {
 func FuzzScenario(f *testing.F) {
 	f.Add(everyEvent)
 	f.Add(fullScenario)
-	f.Add(strings.NewReplacer("orchestra", "minimal", "median", "none").Replace(fullScenario))
+	f.Add(strings.ReplaceAll(fullScenario, "median", "none"))
 	f.Add("[topology]\nlinks = [[1, 2], [2, 3]]\n[[event]]\nkind = 'reboot'\nnodes = [3]\n[keys.link_keys]\n1 = '" + hex1 + "'")
 	f.Fuzz(func(t *testing.T, text string) {
 		s, err := ParseScenario("f", []byte(text))

@@ -40,7 +40,8 @@ var noticeEvents = map[node.NoticeKind]logbook.Event{
 	node.CannotJoin: logbook.CannotJoin, node.MemberJoined: logbook.MemberJoined, node.MemberLost: logbook.MemberLost,
 	node.KeyFollowed: logbook.KeyFollowed, node.RadioFault: logbook.RadioFault, node.RadioRestored: logbook.RadioRestored,
 	node.HostLate: logbook.HostLate, node.StateUnwritable: logbook.StateUnwritable, node.StateWritable: logbook.StateWritable,
-	node.ASNWentBack: logbook.ASNWentBack,
+	node.ASNWentBack: logbook.ASNWentBack, node.Detached: logbook.Detached, node.Reachable: logbook.Reachable,
+	node.RouteChanged: logbook.RouteChanged, node.RouteLost: logbook.RouteLost,
 }
 
 // trace logs authentic frames at the debug level.

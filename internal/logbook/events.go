@@ -56,6 +56,10 @@ var (
 	CannotJoin      = Event{"cannot-join", slog.LevelWarn, false}
 	MemberJoined    = Event{"member-joined", slog.LevelInfo, false}
 	MemberLost      = Event{"member-lost", slog.LevelWarn, false}
+	Detached        = Event{"detached", slog.LevelWarn, false}
+	Reachable       = Event{"reachable", slog.LevelInfo, false}
+	RouteChanged    = Event{"route-changed", slog.LevelInfo, false}
+	RouteLost       = Event{"route-lost", slog.LevelWarn, false}
 	KeyFollowed     = Event{"key-followed", LevelNotice, false}
 	RadioFault      = Event{"radio-fault", slog.LevelError, false}
 	RadioRestored   = Event{"radio-restored", LevelNotice, false}
