@@ -39,6 +39,7 @@ func TestRunTheDemoFromAFreshCopyWithoutRoot(t *testing.T) {
 	s.start(s.unprivileged)
 	s.await("five members", func(st *control.Status) bool { return st.SyncedMembers() == 5 })
 	s.command("status").want(t, 0, `(?s)^head 0200000000000001: leading, 5 of 5 members synced.*│   └ 0200000000000006 +synced`, "^$")
+	s.logs("reading from fd00::6: 40 bytes")
 	s.signal(syscall.SIGINT)
 	s.exits(0, `(?s)wrote fresh keys.*member joined.*stopping: interrupt`)
 	if _, err := os.Lstat(s.path("run/control")); err == nil {

@@ -18,6 +18,7 @@ type Status struct {
 	Version  string  `json:"version"`
 	UptimeS  float64 `json:"uptime_s"`
 	Radio    string  `json:"radio"`
+	TUN      string  `json:"tun,omitzero"`
 	SlotPID  int     `json:"slot_pid"`
 	Stalled  bool    `json:"stalled"` // the slot process is silent, so the rest is old
 	LogLevel string  `json:"log_level"`

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"regexp"
 	"slices"
 	"strings"
 	"text/tabwriter"
@@ -13,6 +14,9 @@ import (
 	"github.com/tschd/tschd/radio"
 )
 
+// factLine is as much of a list as fits in 100 columns with one more item.
+var factLine = regexp.MustCompile(`(.{55}[^,]*,) `)
+
 // WriteText writes the status for people.
 func (s *Status) WriteText(w io.Writer) error {
 	var b strings.Builder
@@ -21,6 +25,10 @@ func (s *Status) WriteText(w io.Writer) error {
 	if len(s.Members) > 0 || s.TimeParent != 0 {
 		b.WriteByte('\n')
 		s.writeTree(&b)
+	}
+	if len(s.Members) > 0 {
+		b.WriteByte('\n')
+		s.writeRoutes(&b)
 	}
 	var trimmed strings.Builder
 	for line := range strings.Lines(b.String()) {
@@ -36,12 +44,14 @@ func (s *Status) writeFacts(b *strings.Builder) {
 	c := s.Counters
 	fmt.Fprintf(table, "Running\ttschd %s for %v, ASN %d\n", s.Version, time.Duration(s.UptimeS)*time.Second, s.ASN)
 	fmt.Fprintf(table, "Radio\t%s\n", s.Radio)
+	fmt.Fprintf(table, "Address\t%s\n", s.describeAddress())
+	fmt.Fprintf(table, "Routing\t%s\n", s.describeRouting())
 	if s.DataKey != 0 {
 		fmt.Fprintf(table, "Keys\tbeacons with %d, data with %d\n", s.BeaconKey, s.DataKey)
 	}
 	fmt.Fprintf(table, "Sent\t%d beacons, %d data, %d ACKs; %d waiting\n", c["beacons_sent"], c["data_sent"], c["acks_sent"], s.Queued)
 	fmt.Fprintf(table, "Heard\t%d beacons, %d data, %d ACKs\n", c["beacons_heard"], c["data_heard"], c["acks_heard"])
-	fmt.Fprintf(table, "Dropped\t%s\n", DescribeDrops(s.Drops))
+	fmt.Fprintf(table, "Dropped\t%s\n", factLine.ReplaceAllString(DescribeDrops(s.Drops), "$1\n\t"))
 	fmt.Fprintf(table, "Reloads\t%d applied, %d rejected\n", s.Reload.Applied, s.Reload.Rejected)
 	if s.Reload.LastError != "" {
 		fmt.Fprintf(table, "\t%s\n", s.Reload.LastError)
@@ -117,14 +127,14 @@ func (t *tree) branch(m node.Member, prefix, indent string) {
 	t.below(m.EUI64, indent)
 }
 
-func cell[T float64 | radio.PPM | radio.DBm](format string, value *T) string {
+func cell[T float64 | uint16 | radio.PPM | radio.DBm](format string, value *T) string {
 	if value == nil {
 		return "-"
 	}
 	return fmt.Sprintf(format, *value)
 }
 
-func nonZero[T float64 | radio.DBm](value T) *T {
+func nonZero[T float64 | uint16 | radio.DBm](value T) *T {
 	if value == 0 {
 		return nil
 	}

@@ -1,6 +1,9 @@
 package control
 
 import (
+	"fmt"
+	"net/netip"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -32,6 +35,36 @@ func TestTheTreeShowsEveryMemberOnceEvenInALoop(t *testing.T) {
 		if !strings.Contains(text.String(), want) {
 			t.Errorf("want %s\nin %s", want, &text)
 		}
+	}
+}
+
+func TestRoutesAndManyDropsFitAHundredColumns(t *testing.T) {
+	const long = "2001:1db8:1234:5678:f6ce:36a1:b2c3:d4e5"
+	s := Status{TUN: "tsch0", Status: node.Status{
+		State: "leading", DODAGVersion: new(uint8(241)), Drops: map[string]uint64{},
+		Link: node.Link{Address: netip.MustParseAddr("fd00::1"), Rank: 128},
+		Members: []node.Member{
+			{EUI64: 2, Datagrams: 12, Link: node.Link{Address: netip.MustParseAddr(long), Routed: true, Hops: 3, Rank: 512}},
+			{EUI64: 3, Link: node.Link{Hops: 1}},
+		},
+	}}
+	for i := range 12 {
+		s.Drops[fmt.Sprint("lost_interrupt", i)] = 1 << (3 * i)
+	}
+	var text strings.Builder
+	if err := s.WriteText(&text); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{
+		"Address  fd00::1 on tsch0\n", "Routing  DODAG version 241, rank 128, routes to 1 of 2 members\n", " 8589934592 lost_interrupt11",
+		"0000000000000002  " + long + "  3         512   12\n", " no route  -     0\n",
+	} {
+		if !strings.Contains(text.String(), want) {
+			t.Errorf("want %s\nin %s", want, &text)
+		}
+	}
+	if wide := regexp.MustCompile(".{101,}").FindString(text.String()); wide != "" {
+		t.Errorf("too wide: %s", wide)
 	}
 }
 

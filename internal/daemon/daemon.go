@@ -1,5 +1,5 @@
 // Package daemon is the control process. It joins a node to the slot process, the
-// disk, the log, the config files and the service manager.
+// host's IPv6, the disk, the log, the config files and the service manager.
 //
 // One goroutine owns all of its state. The others hand it work through call.
 package daemon
@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"maps"
 	"os"
 	"time"
 
@@ -51,6 +52,7 @@ type daemon struct {
 	calls    chan func()
 	done     chan struct{}
 
+	border   border
 	reload   reloadState
 	health   health
 	captures captures
@@ -94,6 +96,12 @@ func (d *daemon) serve(ctx context.Context) error {
 				return d.slots.Err()
 			}
 			d.handle(e)
+		case raw := <-d.border.packets:
+			if p := d.border.admit(raw, time.Now()); p != nil {
+				d.node.Send(p)
+			}
+		case err := <-d.border.failed:
+			return fmt.Errorf("network.tun: %w", err)
 		case call := <-d.calls:
 			call()
 		case <-changed:
@@ -122,6 +130,7 @@ func (d *daemon) handle(e *tsch.Event) {
 	d.trace(e)
 	d.captures.feed(e)
 	d.node.Handle(e)
+	d.followAddress()
 	if e.Kind == tsch.EventStatus {
 		d.onStatus(&e.Status)
 	}
@@ -151,8 +160,9 @@ func (d *daemon) status() *control.Status {
 	s := &control.Status{
 		Status: d.node.Status(), Version: d.Version, UptimeS: time.Since(d.began).Truncate(time.Second).Seconds(),
 		Radio: d.slots.Greeting.Radio, SlotPID: d.slots.PID(), Stalled: d.health.stalled,
-		LogLevel: d.cfg.Log.String(), Reload: d.reload.Reload,
+		LogLevel: d.cfg.Log.String(), Reload: d.reload.Reload, TUN: d.cfg.Network.TUN,
 	}
+	maps.Copy(s.Drops, d.border.drops)
 	s.Synced = s.Synced && !s.Stalled
 	return s
 }

@@ -8,7 +8,6 @@ import (
 	"github.com/tschd/tschd/internal/logbook"
 	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/state"
-	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -25,8 +24,6 @@ func (h *nodeHost) Save(s *state.State) error {
 	}
 	return err
 }
-
-func (h *nodeHost) Deliver(p ipv6.Packet) bool { return false }
 
 func (h *nodeHost) Notify(n node.Notice) {
 	reason := n.Reason

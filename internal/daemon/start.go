@@ -41,6 +41,9 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 	}
 
 	addr := self.addr
+	if err := d.openBorder(addr, cleanup); err != nil {
+		return fmt.Errorf("network.tun: %w", err)
+	}
 	d.slots, err = slotproc.Start(ctx, slotproc.Options{ConfigPath: d.ConfigPath, Config: d.cfg, Addr: addr, Keys: d.keys, Stderr: d.Stderr})
 	if err != nil {
 		return err

@@ -34,6 +34,7 @@ var (
 	HostWarning    = Event{"host-warning", slog.LevelWarn, true}
 	KeysCreated    = Event{"keys-created", LevelNotice, true}
 	NewState       = Event{"new-state", LevelNotice, true}
+	InterfaceReady = Event{"interface-ready", LevelNotice, false}
 	Reloaded       = Event{"reloaded", LevelNotice, true}
 	ReloadRejected = Event{"reload-rejected", slog.LevelError, true}
 	RestartNeeded  = Event{"restart-needed", slog.LevelWarn, true}

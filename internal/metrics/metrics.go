@@ -42,6 +42,10 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.gauge("queued_frames", "Frames waiting to be sent.", float64(s.Queued))
 	m.gauge("members", "Members known to the head.", float64(len(s.Members)))
 	m.gauge("members_synced", "Members heard within member_timeout.", float64(s.SyncedMembers()))
+	m.gauge("members_routed", "Members that the head has a route to.", float64(s.RoutedMembers()))
+	if s.DODAGVersion != nil {
+		m.gauge("dodag_version", "The version of RPL's DODAG.", float64(*s.DODAGVersion))
+	}
 	m.gauge("reload_ok", "0 while a file on disk is rejected.", truth(s.Reload.LastError == ""))
 	m.counter("reloads_total", "Changes to the files.", float64(s.Reload.Applied), "result", "applied")
 	m.counter("reloads_total", "Changes to the files.", float64(s.Reload.Rejected), "result", "rejected")
@@ -49,13 +53,15 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		m.counter(name+"_total", "A count of the slot engine.", float64(count))
 	}
 	for reason, count := range s.Drops {
-		m.counter("drops_total", "Frames and slots lost.", float64(count), "reason", reason)
+		m.counter("drops_total", "Frames, packets and slots lost.", float64(count), "reason", reason)
 	}
 	if s.TimeParent != 0 {
 		m.member(s.EUI64, s.Synced, s.Link)
 	}
 	for _, member := range s.Members {
 		m.member(member.EUI64, member.Synced, member.Link)
+		m.counter("member_datagrams_total", "Datagrams from the member to the head's host, or beyond.",
+			float64(member.Datagrams), "node", member.EUI64.String())
 	}
 }
 
@@ -65,6 +71,13 @@ func (m sink) member(addr radio.EUI64, synced bool, l node.Link) {
 	label := []string{"node", addr.String()}
 	m.gauge("member_synced", "1 while the member is in the network.", truth(synced), label...)
 	m.gauge("member_hops", "Time parents between the member and the head.", float64(l.Hops), label...)
+	m.gauge("member_routed", "1 while the head has a route to the member.", truth(l.Routed), label...)
+	if l.Address.IsValid() {
+		m.gauge("member_info", "Always 1.", 1, "node", addr.String(), "address", l.Address.String(), "parent", l.TimeParent.String())
+	}
+	if l.Rank != 0 {
+		m.gauge("member_rank", "Its RPL rank.", float64(l.Rank), label...)
+	}
 	if l.OffsetUS != nil {
 		m.gauge("member_offset_seconds", "Its time parent's slot boundary minus its own.", *l.OffsetUS/1e6, label...)
 	}

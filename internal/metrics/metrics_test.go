@@ -3,6 +3,7 @@ package metrics
 import (
 	"net/http"
 	"net/http/httptest"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -24,13 +25,17 @@ func TestAScrapeHasTheStatusInBaseUnits(t *testing.T) {
 	text := scrape(t, &control.Status{
 		Reload: control.Reload{Applied: 2, Rejected: 1, LastError: "bad"},
 		Status: node.Status{
-			Synced: true, Counters: map[string]uint64{"slots": 9}, Drops: map[string]uint64{"bad_mic": 4},
-			Members: []node.Member{{EUI64: 2, Synced: true, Link: node.Link{OffsetUS: new(-2.5)}}, {EUI64: 3}},
+			Synced: true, DODAGVersion: new(uint8(241)), Counters: map[string]uint64{"slots": 9}, Drops: map[string]uint64{"bad_mic": 4},
+			Members: []node.Member{{EUI64: 2, Synced: true, Datagrams: 7, Link: node.Link{
+				OffsetUS: new(-2.5), Routed: true, Rank: 256, TimeParent: 1, Address: netip.MustParseAddr("fd00::2"),
+			}}, {EUI64: 3}},
 		},
 	})
 	for _, want := range []string{
 		"synced 1", "members 2", "members_synced 1", "reload_ok 0", "slots_total 9", `reloads_total{result="rejected"} 1`,
 		`drops_total{reason="bad_mic"} 4`, `member_offset_seconds{node="0000000000000002"} -2.5e-06`, `member_synced{node="0000000000000003"} 0`,
+		"members_routed 1", "dodag_version 241", `member_rank{node="0000000000000002"} 256`, `member_routed{node="0000000000000003"} 0`,
+		`member_datagrams_total{node="0000000000000002"} 7`, `member_info{address="fd00::2",node="0000000000000002",parent="0000000000000001"} 1`,
 	} {
 		if !strings.Contains(text, "\ntschd_"+want+"\n") {
 			t.Errorf("no %s in:\n%s", want, text)
