@@ -13,6 +13,7 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/stack/frame"
+	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -33,8 +34,8 @@ type bench struct {
 	saveErr error
 }
 
-func (b *bench) Notify(node.Notice)          {}
-func (b *bench) Deliver(radio.EUI64, []byte) {}
+func (b *bench) Notify(node.Notice)       {}
+func (b *bench) Deliver(ipv6.Packet) bool { return false }
 
 func (b *bench) Save(s *state.State) error {
 	if b.saveErr == nil {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/sim"
 )
 
@@ -67,9 +68,10 @@ func TestAMoteJoinsOurHeadAndIsAcknowledged(t *testing.T) {
 	}
 }
 
+// This head has no RPL, so its members keep its time and do not pass it on.
 func TestAMoteLeadsOurMembers(t *testing.T) {
 	t.Parallel()
-	r := start(t, 1, "duration = '2m'\ntopology.nodes = 3\n%s", mote(t, head, "head"))
+	r := start(t, 1, "duration = '2m'\ntopology = { kind = 'star', nodes = 3 }\n%s", mote(t, head, "head"))
 	r.Cluster.SetKeys(keyFile(1, 2))
 	r.wait(r.scenario.Warmup)
 	acks := r.record(func(a *aired) bool { return a.Src.Long == 0 })
@@ -79,8 +81,13 @@ func TestAMoteLeadsOurMembers(t *testing.T) {
 	}
 
 	r.apply(config.Reboot, second, 2)
-	r.wait(minute)
+	beacons := r.record(beaconsOf(2))
+	r.wait(2 * minute)
 	r.wantWell()
+	r.wantNotice(2, node.CannotJoin, "no RPL DODAG")
+	if len(*beacons) > 0 {
+		t.Error("a member without a route sent beacons")
+	}
 }
 
 func TestMoteMessagesHaveTheirTimeAndForm(t *testing.T) {

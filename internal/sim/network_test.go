@@ -20,7 +20,7 @@ func TestLineOfThirtyStaysStable(t *testing.T) {
 	each(t, chips, seeds(1), func(t trial) {
 		r := start(t, t.seed, "duration = '30m'\ntopology.nodes = 30\nhardware.chip = %q", t.name)
 		report := r.finish()
-		if far := report.Nodes[29].Error; report.SyncRate != 1 || far.Mean > 15 {
+		if far := report.Nodes[29].Error; report.SyncRate != 1 || report.Error.Max > 100 || far.Mean > 15 {
 			t.Errorf("sync rate %v, error %+v, and at hop 29 %+v", report.SyncRate, report.Error, far)
 		}
 		r.wantNoDesync()
@@ -119,7 +119,7 @@ func TestAMemberThatCannotJoinNamesTheCause(t *testing.T) {
 			n.Hopping, _ = frame.NewHopping([]radio.Channel{11, 12})
 		}},
 		// A beacon only names the 10 ms template, and stock motes use that name for others too.
-		{"timeslot", "network.timeslot", func(n *config.Network, _ *config.Keys) { n.Timeslot = frame.Timeslot15ms() }},
+		{"timeslot", "timeslot", func(n *config.Network, _ *config.Keys) { n.Timeslot = frame.Timeslot15ms() }},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			t.Parallel()
