@@ -134,6 +134,9 @@ func (m *Member) Receive(now radio.Instant, src, dst netip.Addr, rssi radio.DBm,
 	m.now = now
 	switch msg := msg.(type) {
 	case *message.DIS:
+		if !asks(msg, &m.dio) {
+			return
+		}
 		if dst.IsMulticast() {
 			m.trickle.reset(now, m.rand)
 		} else if m.dio.Config != nil && !m.migrating && src.IsLinkLocalUnicast() {

@@ -77,6 +77,9 @@ func (r *Root) Tick(now radio.Instant) {
 func (r *Root) Receive(now radio.Instant, src, dst netip.Addr, m message.Message) {
 	switch m := m.(type) {
 	case *message.DIS:
+		if !asks(m, &r.dio) {
+			return
+		}
 		if dst.IsMulticast() {
 			r.trickle.reset(now, r.rand)
 		} else if src.IsLinkLocalUnicast() {

@@ -57,6 +57,13 @@ const (
 	autonomous = 0x40 // the prefix flag that lets nodes form addresses
 )
 
+// asks reports whether a DIS is meant for a node that advertises d (RFC 6550, 8.3).
+func asks(dis *message.DIS, d *message.DIO) bool {
+	s := dis.Solicited
+	return s == nil || (!s.MatchInstance || s.Instance == d.Instance) &&
+		(!s.MatchVersion || s.Version == d.Version) && (!s.MatchDODAG || s.DODAG == d.DODAG)
+}
+
 // between returns a random time from low up to high.
 func between(r *rand.Rand, low, high time.Duration) time.Duration {
 	return low + time.Duration(r.Int64N(int64(high-low)+1))
