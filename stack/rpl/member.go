@@ -111,9 +111,12 @@ func (m *Member) Sent(now radio.Instant, to radio.EUI64, attempts int, acked boo
 	if n == nil {
 		return
 	}
-	// A frame that waited too long may have had hardly a try.
+	// A frame that waited too long may have had hardly a try, so such frames add up.
 	const fairTrial = 4
-	if !acked && (attempts < fairTrial || m.crowded && now.Sub(n.heard) < lastResort) {
+	if n.unanswered += attempts; !acked && n.unanswered < fairTrial {
+		return
+	}
+	if n.unanswered = 0; !acked && m.crowded && now.Sub(n.heard) < lastResort {
 		return
 	}
 	if m.crowded && acked {

@@ -35,6 +35,8 @@ type neighbour struct {
 	failures int // frames in a row that went unanswered
 	tried    radio.Instant
 
+	unanswered int // attempts in a row that are too few to count as a failure yet
+
 	childUntil  radio.Instant
 	betterSince radio.Instant // than the parent; zero if it is not
 	correctAt   radio.Instant // when it may next be told our rank
