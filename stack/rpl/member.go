@@ -148,6 +148,8 @@ func (m *Member) Receive(now radio.Instant, src, dst netip.Addr, rssi radio.DBm,
 	case *message.DIO:
 		if src.IsLinkLocalUnicast() && m.follow(ipv6.EUI64Of(src), msg) {
 			m.onDIO(ipv6.EUI64Of(src), rssi, msg, dst.IsMulticast())
+		} else if src.IsLinkLocalUnicast() && msg.Rank == message.InfiniteRank && msg.Instance == m.dio.Instance {
+			m.Gone(now, ipv6.EUI64Of(src)) // whatever version it has moved to, it has no path
 		}
 	case *message.DAOAck:
 		if src == m.dio.DODAG {
