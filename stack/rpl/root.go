@@ -119,6 +119,9 @@ func (r *Root) onDAO(now radio.Instant, src netip.Addr, m *message.DAO) {
 		}
 		return
 	}
+	if r.routes.overtaken(now, src, m.Sequence) {
+		return
+	}
 	entry, changed := r.routes.set(src, parent, now.Add(lifetime(m.Transit.Lifetime, r.dio.Config)))
 	if entry == nil {
 		return
@@ -126,7 +129,7 @@ func (r *Root) onDAO(now radio.Instant, src netip.Addr, m *message.DAO) {
 	if changed {
 		r.host.RPLChanged(Change{NewRoute, peer, "through " + ipv6.EUI64Of(parent).String()})
 	}
-	entry.owed, entry.sequence = m.WantAck, m.Sequence
+	entry.owed, entry.sequence, entry.told = m.WantAck, m.Sequence, now
 	r.acknowledge(src, changed)
 }
 

@@ -24,6 +24,7 @@ type route struct {
 	expires  radio.Instant
 	owed     bool // a DAO-ACK, with sequence
 	sequence uint8
+	told     radio.Instant // by that DAO
 }
 
 type routeTable struct {
@@ -44,6 +45,14 @@ func (t *routeTable) set(target, parent netip.Addr, expires radio.Instant) (entr
 	changed = entry.parent != parent
 	entry.parent, entry.expires = parent, expires
 	return entry, changed
+}
+
+// overtaken reports whether a DAO is older than the last, having come by a slower way.
+// Much later, a lower number means that the member has started again.
+func (t *routeTable) overtaken(now radio.Instant, target netip.Addr, sequence uint8) bool {
+	const inFlight = 20 * time.Second
+	entry := t.entries[target]
+	return entry != nil && newer(entry.sequence, sequence) && now.Sub(entry.told) < inFlight
 }
 
 // withdraw removes a route, unless a newer one has replaced it.
