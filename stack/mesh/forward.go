@@ -36,13 +36,13 @@ func (r *Router) route(p ipv6.Packet, a Arrival) {
 		r.host.Active(ipv6.EUI64Of(src))
 	}
 	switch {
-	case src.IsMulticast() || src.IsLoopback():
+	case src.IsMulticast() || src.IsLoopback() || a.Broadcast && !dst.IsMulticast():
 		r.drop(dropForbidden)
 	case dst.IsMulticast() || dst == ipv6.LinkLocal(r.cfg.Addr):
 		r.accept(p, a)
 	case dst == r.Address():
 		r.arrive(p, a)
-	case a.Broadcast || !dst.IsGlobalUnicast() || !src.IsGlobalUnicast() || p.HasRoute():
+	case !dst.IsGlobalUnicast() || !src.IsGlobalUnicast() || p.HasRoute():
 		r.drop(dropForbidden)
 	case r.Root != nil:
 		r.cross(p.WithoutRPL())
