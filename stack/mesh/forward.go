@@ -9,6 +9,13 @@ import (
 // reports whether it was queued. An error comes back through Deliver.
 func (r *Router) Send(now radio.Instant, p ipv6.Packet) bool {
 	r.now = now
+	if kind, _, _, ok := p.ICMP(); ok && kind == ipv6.RPLControl { // only RPL itself may steer the mesh
+		return r.drop(dropForbidden)
+	}
+	return r.send(p)
+}
+
+func (r *Router) send(p ipv6.Packet) bool {
 	dst := p.Dst()
 	_, hasOption := p.RPLOption()
 	switch {

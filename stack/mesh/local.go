@@ -46,7 +46,7 @@ func (r *Router) acceptRPL(p ipv6.Packet, code uint8, body []byte, a Arrival) {
 	case r.Root != nil:
 		r.Root.Receive(r.now, src, p.Dst(), m)
 	default:
-		if !onLink(src) {
+		if src == r.Member.Place().Root {
 			const sentWith = 64
 			r.hops = max(0, sentWith+1-int(p.HopLimit()))
 		}

@@ -162,7 +162,7 @@ func (h *rplHost) RPLChanged(c rpl.Change) { h.host.RPLChanged(c) }
 func (h *rplHost) SendRPL(to netip.Addr, m message.Message) {
 	r := (*Router)(h)
 	code, body := m.Encode()
-	r.Send(r.now, ipv6.NewICMP(r.sourceFor(to), to, ipv6.RPLControl, code, body))
+	r.send(ipv6.NewICMP(r.sourceFor(to), to, ipv6.RPLControl, code, body))
 }
 
 func (r *Router) sourceFor(to netip.Addr) netip.Addr {
