@@ -220,5 +220,8 @@ func (m *Member) onDIO(from radio.EUI64, rssi radio.DBm, d *message.DIO, multica
 	case n.failures > 0 && m.now.Sub(n.tried) > time.Minute: // it deserves another try
 		n.failures = 1
 	}
+	if m.parent == nil && m.now < n.childUntil && d.Rank != message.InfiniteRank {
+		m.correct(n) // its ACK will show that its path is not through us
+	}
 	m.review()
 }

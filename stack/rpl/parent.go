@@ -169,7 +169,9 @@ func (m *Member) Leans(now radio.Instant, from radio.EUI64, rssi radio.DBm) {
 	m.now = now
 	n := m.neighbours.entry(from, m.parent)
 	n.hear(now, rssi)
-	n.childUntil = now.Add(childMemory)
+	if m.parent != nil || now >= n.correctAt { // or its ACK of our poison would be undone
+		n.childUntil = now.Add(childMemory)
+	}
 	switch m.parent {
 	case n:
 		m.Looped(now)

@@ -192,3 +192,24 @@ func TestAFullNeighbourTableKeepsTheParentAndAdmitsABetterOne(t *testing.T) {
 	m.deliver(head, 3, 1)
 	m.wantParent("after it", head)
 }
+
+// An orphan goes on asking its old parent for the time, until it finds another way.
+func TestAChildThatHasHadOurPoisonCanBecomeOurParent(t *testing.T) {
+	for _, poisonArrives := range []bool{true, false} {
+		m := attached(t, 256)
+		m.Leans(m.now, high, strong)
+		m.hear(low, infinite)
+		m.Sent(m.now, high, 8, poisonArrives)
+		m.wait(second)
+		m.Leans(m.now, high, strong)
+		m.wait(10 * second)
+		m.outbox = nil
+		if m.hear(high, 900); !poisonArrives {
+			m.wantParent("while it may still be a child", 0)
+			equal(m.host, "the rank sent again", wantSent[*message.DIO](m.host, "DIOs to it", ipv6.LinkLocal(high), 1)[0].Rank, infinite)
+			m.deliver(high, 1, 1)
+			m.hear(high, 900)
+		}
+		m.wantParent("once it has a path of its own", high)
+	}
+}
