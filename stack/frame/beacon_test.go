@@ -151,3 +151,20 @@ func TestNewSlotframeRefusesWhatABeaconCannotCarry(t *testing.T) {
 		t.Errorf("five links: %v", err)
 	}
 }
+
+func TestIdleListeningRidesOnTheHoppingID(t *testing.T) {
+	sender := frame.Sender{PAN: 0xabcd, Addr: 1, ASN: slot}
+	want := fullBeacon()
+	plain := must(sender.AppendBeacon(nil, &want))
+	want.IdleListening = true
+	marked := must(sender.AppendBeacon(nil, &want))
+	var got frame.Beacon
+	f := parse(t, marked)
+	if err := f.Beacon(&got); err != nil || got != want {
+		t.Errorf("got %+v, %v", got, err)
+	}
+	id := slices.Index(marked[len(marked)-30:], 0x49) + len(marked) - 30
+	if marked[id] = 1; !slices.Equal(marked, plain) {
+		t.Errorf("more than the id differs:\n%x\n%x", marked, plain)
+	}
+}

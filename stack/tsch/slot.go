@@ -36,6 +36,8 @@ func (e *Engine) step() {
 	}
 	wake := grid.At(asn, min(t.RxOffset-listenLead, t.TxOffset-sendLead))
 	if wake.Sub(e.clock.Now()) > longestSleep {
+		// A frame that comes meanwhile must not aim at a cell that has passed.
+		e.next = max(e.next, min(asn, grid.SlotAt(e.clock.Now().Add(longestSleep/2))+1))
 		e.pause(longestSleep / 2)
 		return
 	}
