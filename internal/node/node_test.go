@@ -20,7 +20,7 @@ import (
 // These tests play the engine, for what a cluster cannot show. The rest are in
 // package sim.
 
-const parent radio.EUI64 = 0x0200000000000001
+const parent, self radio.EUI64 = 0x0200000000000001, 2
 
 // bench is a node's host. It fails the test at any permit that the disk does not
 // cover for all the keys that the engine then holds.
@@ -32,10 +32,16 @@ type bench struct {
 	last    map[tsch.Op]tsch.Command
 	stored  *state.State
 	saveErr error
+
+	delivered int
 }
 
-func (b *bench) Notify(node.Notice)       {}
-func (b *bench) Deliver(ipv6.Packet) bool { return false }
+func (b *bench) Notify(node.Notice) {}
+
+func (b *bench) Deliver(ipv6.Packet) bool {
+	b.delivered++
+	return false
+}
 
 func (b *bench) Save(s *state.State) error {
 	if b.saveErr == nil {
@@ -76,7 +82,7 @@ func past(index security.KeyIndex, used, reserved radio.ASN) *state.State {
 
 func start(t *testing.T, cfg node.Config) (*bench, error) {
 	t.Helper()
-	cfg.Addr, cfg.Network, cfg.Thresholds, cfg.Rand = 2, config.DefaultNetwork(), config.DefaultThresholds(), rand.New(rand.NewPCG(1, 1))
+	cfg.Addr, cfg.Network, cfg.Thresholds, cfg.Rand = self, config.DefaultNetwork(), config.DefaultThresholds(), rand.New(rand.NewPCG(1, 1))
 	b := &bench{t: t, last: map[tsch.Op]tsch.Command{}, stored: cfg.State}
 	var err error
 	if b.Node, err = node.New(cfg, b); err == nil {

@@ -75,7 +75,9 @@ func (n *Node) Send(p ipv6.Packet) bool {
 		n.pastDrops["ip_not_joined"]++
 		return false
 	}
-	n.reporter.sent = n.now
+	if p.Dst().IsGlobalUnicast() { // the rest may never reach the head
+		n.reporter.sent = n.now
+	}
 	return n.router.Send(n.now, p)
 }
 
