@@ -101,6 +101,12 @@ func (s *Sim) hops(n cluster.Node) *int {
 func drops(n cluster.Node) map[string]uint64 {
 	drops := map[string]uint64{}
 	if station, ok := n.(*cluster.Station); ok && station.Engine != nil {
+		for reason, count := range station.Control.Status().Drops {
+			if count > 0 {
+				drops[reason] = count
+			}
+		}
+		// The engine's own counts are fresher than the control side's copy.
 		for i, count := range station.Engine.Status().Counters {
 			if c := tsch.Counter(i); c.IsDrop() && count > 0 {
 				drops[c.String()] = count

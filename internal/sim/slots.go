@@ -82,6 +82,7 @@ func (s *Sim) endWarmup() {
 // sample compares every powered member's grid with the head's.
 func (s *Sim) sample() {
 	s.trackHead()
+	s.sampleHead()
 	for _, n := range s.Cluster.Nodes[1:] {
 		w := &s.watches[n.ID()-1]
 		if !n.Synced() {
@@ -102,6 +103,15 @@ func (s *Sim) sample() {
 		if w.wasInStep {
 			w.inStep++
 			s.total.inStep++
+		}
+	}
+}
+
+// sampleHead keeps the head's own share, which is no part of the total.
+func (s *Sim) sampleHead() {
+	if head, w := s.Cluster.Node(cluster.HeadID), &s.watches[cluster.HeadID-1]; head.Powered() && s.counting() {
+		if w.samples++; synced(head) {
+			w.inStep++
 		}
 	}
 }
