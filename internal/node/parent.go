@@ -120,6 +120,9 @@ func (n *Node) advertise(pathless, reachable bool) {
 	u, e := &n.uplink, &n.engine
 	following := e.State == tsch.Following && e.Epoch == n.epoch
 	metric := u.metric
+	if u.orphaned != 0 && metric > 1 {
+		metric = deepest // so that the hold-down of those who have left keeps them from us
+	}
 	if pathless || following && n.now.Sub(e.Heard) > n.cfg.Thresholds.SyncTimeout-farewell {
 		metric = noPath
 	}
