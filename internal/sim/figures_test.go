@@ -45,7 +45,8 @@ func TestShippedScenariosLoadAndEndWell(t *testing.T) {
 			if len(scenario.Warnings) > 0 {
 				t.Error(scenario.Warnings)
 			}
-			if !testing.Short() {
+			// The long ones have tests of their own.
+			if !testing.Short() && scenario.Duration <= 30*minute {
 				launch(t, scenario.Seed, scenario).finish()
 			}
 		})
@@ -105,18 +106,28 @@ func TestAcksOfFullFramesAreOnTimeAndAccurate(t *testing.T) {
 func BenchmarkFigures(b *testing.B) {
 	for _, name := range []string{"line", "acks-10ms", "acks-15ms", "power-cut"} {
 		for _, chip := range chips {
-			b.Run(name+"/"+chip, func(b *testing.B) {
-				var reports []*sim.Report
-				for b.Loop() {
-					reports = reports[:0]
-					for seed := range uint64(figureSeeds) {
-						reports = append(reports, launch(b, seed+1, shipped(b, name, chip)).finish())
-					}
-				}
-				reportWorst(b, reports)
-			})
+			measure(b, name+"/"+chip, shipped(b, name, chip))
 		}
 	}
+	for _, kind := range []config.TopologyKind{config.Random, config.Grid} {
+		scenario := shipped(b, "hundred", chips[0])
+		scenario.Topology.Kind = kind
+		measure(b, "hundred/"+string(kind), scenario)
+	}
+}
+
+func measure(b *testing.B, name string, scenario *config.Scenario) {
+	b.Helper()
+	b.Run(name, func(b *testing.B) {
+		var reports []*sim.Report
+		for b.Loop() {
+			reports = reports[:0]
+			for seed := range uint64(figureSeeds) {
+				reports = append(reports, launch(b, seed+1, scenario).finish())
+			}
+		}
+		reportWorst(b, reports)
+	})
 }
 
 func reportWorst(b *testing.B, reports []*sim.Report) {
@@ -130,6 +141,13 @@ func reportWorst(b *testing.B, reports []*sim.Report) {
 				note(fmt.Sprintf("µs-mean-hop%d", *n.Hops), n.Error.Mean)
 			}
 		}
+		if d := r.Delivery; d.Sent > 0 {
+			note("%-readings-lost", 100-100*float64(d.Received)/float64(d.Sent+d.Unsent))
+		}
+		if len(r.Routes.CompleteAt) == 0 {
+			b.Fatalf("seed %d: the head never had all its routes", r.Seed)
+		}
+		note("s-to-all-routes", r.Routes.CompleteAt[0])
 		note("desyncs", float64(desyncs))
 		note("µs-p99", r.Error.P99)
 		note("%-acks-late", 100-100*float64(r.Acks.OnTime)/float64(r.Acks.Due))

@@ -83,6 +83,9 @@ func TestAHundredKeyRotationsLoseNoReadingAndNoMember(t *testing.T) {
 				}
 				r.handOut(keyFile(beacon, beacon+1, spares...), tc.skew, random)
 				r.wait(period - tc.skew)
+				if r.station(4).Control.Status().BeaconKey != beacon {
+					r.wait(15 * second) // beacons collide, and are not sent again
+				}
 				r.wantKeys(4, beacon, beacon+1)
 			}
 			report := r.finish()
