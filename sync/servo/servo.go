@@ -157,6 +157,14 @@ func micros(us float64) time.Duration {
 	return time.Duration(math.Round(us * float64(time.Microsecond)))
 }
 
+// Unbias returns a sample's offset without the timestamp latency that has been learned.
+func (s *Servo) Unbias(m Sample) time.Duration {
+	if m.Kind == Ack {
+		return m.Offset + micros(s.latency)
+	}
+	return m.Offset - micros(s.latency)
+}
+
 // Locked reports whether the rate has been learned well enough to pass time on.
 func (s *Servo) Locked() bool { return s.locked }
 

@@ -1,0 +1,268 @@
+// Package guard judges a node's time sources by its own crystal.
+//
+// A servo will follow any source that moves slowly or insists, and a majority of the
+// neighbours may be lying together. But none of them can change what the crystal did
+// in the last minutes, so that is what each is held against.
+//
+// A phase is where the network's slots fall on the node's clock, less where they would
+// if the two kept perfect time.
+package guard
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tschd/tschd/radio"
+)
+
+const (
+	// MaxSources is the number of neighbours that are watched.
+	MaxSources = 64
+	// confirm is the number of samples in a row that it takes to change a verdict on
+	// the parent, or to lift one: a single timestamp can be wild.
+	confirm = 2
+	// memory is how long a verdict stands without a new sample.
+	memory = 30 * time.Minute
+	// vouchTime is how long the head's word for a source outweighs our own clock.
+	vouchTime = 2 * time.Minute
+
+	// The budget of a crystal, even on a board that heats up: a jump in µs, then ppm
+	// and ppm/s over two.
+	jumpBudget, rateBudget, curveBudget = 30, 0.5, 0.05
+	// noticeable is a change of rate, in ppm, that a parent could not make unseen.
+	noticeable = 0.6
+)
+
+// Verdict says why a source is rejected.
+type Verdict uint8
+
+// The verdicts.
+const (
+	Accepted Verdict = iota
+	// Disagrees is off our prediction. Either of us may be right.
+	Disagrees
+	// Conflicts is far off while our parent agrees, so our crystal is not to blame.
+	Conflicts
+	// Impossible has moved as no crystal can, or as ours has shown that it did not.
+	Impossible
+	// Misleads is one that the head has found to be off, and us with it.
+	Misleads
+)
+
+func (v Verdict) String() string {
+	return [...]string{"", "it disagrees with our own clock", "it disagrees with our other sources",
+		"its time moved more than a crystal can", "the head found its time to be wrong"}[v]
+}
+
+// Source is what is known of one neighbour's time.
+type Source struct {
+	Addr    radio.EUI64
+	Verdict Verdict
+	// Offset is its slot boundary minus the predicted one, at At. Of the last two
+	// samples it is the smaller, since a wild timestamp comes alone.
+	Offset time.Duration
+	At     radio.Instant
+
+	last       time.Duration
+	lastAt     radio.Instant
+	good, bad  int           // samples in a row
+	checked    radio.Instant // against a prediction, or by the head
+	agreedAt   radio.Instant
+	agreed     time.Duration
+	worst      time.Duration // since it was last accepted
+	vouchedFor radio.Instant // until
+}
+
+// Guard watches the sources of one node.
+type Guard struct {
+	// Tolerance is by how much a source may be off, beyond the prediction's own doubt.
+	Tolerance time.Duration
+
+	reference reference
+	sources   []*Source
+	confirmed radio.Instant // the prediction, by the parent; zero once it has disagreed
+}
+
+// Learn adds a point of a grid that is following a source which the node trusts.
+func (g *Guard) Learn(at radio.Instant, phase time.Duration) { g.reference.add(point{at, phase}) }
+
+// CanPredict reports whether enough has been learned.
+func (g *Guard) CanPredict() bool { return g.reference.known() }
+
+// Predict returns where the grid should be, and how fast its phase grows.
+func (g *Guard) Predict(at radio.Instant) (time.Duration, radio.PPM) { return g.reference.predict(at) }
+
+// RollBack forgets what was learned while the parent may have been lying.
+func (g *Guard) RollBack() { g.reference.rollBack() }
+
+// Yield gives the prediction up for want of a source that agrees. If one of them is a known
+// liar, the fault is not our crystal's, and those that only disagree stay in doubt too.
+func (g *Guard) Yield(liarKnown bool) {
+	liarKnown = liarKnown || slices.ContainsFunc(g.sources, func(s *Source) bool { return s.Verdict > Disagrees })
+	for _, s := range g.sources {
+		if s.Verdict == Disagrees && liarKnown {
+			s.Verdict = Conflicts
+		}
+	}
+	g.Restart()
+}
+
+// Restart gives the prediction up, and with it the verdicts that rest on it alone.
+func (g *Guard) Restart() {
+	g.reference, g.confirmed = reference{}, 0
+	for _, s := range g.sources {
+		if s.agreedAt = 0; s.Verdict == Disagrees {
+			s.Verdict, s.bad = Accepted, 0
+		}
+	}
+}
+
+// Sample is one measurement of a source.
+type Sample struct {
+	From radio.EUI64
+	At   radio.Instant
+	// Offset is the source's slot boundary minus the grid's, whose phase is Grid.
+	Offset, Grid time.Duration
+	Parent       bool
+}
+
+// Observe takes a sample, and reports whether it agreed. Without a prediction it can
+// only be noted.
+func (g *Guard) Observe(m Sample) (agreed bool) {
+	s, offset := g.entry(m.From), m.Offset
+	if g.CanPredict() {
+		predicted, _ := g.Predict(m.At)
+		offset += m.Grid - predicted
+	}
+	const recent = time.Minute
+	if s.Offset, s.At = offset, m.At; s.lastAt != 0 && m.At.Sub(s.lastAt) < recent && s.last.Abs() < offset.Abs() {
+		s.Offset, s.At = s.last, s.lastAt
+	}
+	s.last, s.lastAt = offset, m.At
+	if !g.CanPredict() || m.At < s.vouchedFor {
+		return true
+	}
+
+	s.checked = m.At
+	limit := g.Tolerance + g.reference.doubt(m.At)
+	if s.Verdict != Accepted { // a prediction that is going stale must not pardon it
+		limit = min(limit*3/4, max(g.Tolerance, s.worst/2), 3*g.Tolerance)
+	}
+	agreed = offset.Abs() <= limit
+	if m.Parent {
+		if g.confirmed = 0; agreed {
+			g.confirmed = m.At
+		}
+	}
+	if agreed {
+		s.agree(m.At, offset)
+	} else {
+		s.disagree(m, offset, g.confirmed != 0 && m.At.Sub(g.confirmed) < recent/2 && s.Offset.Abs() > 2*(g.Tolerance+g.reference.doubt(m.At)))
+	}
+	return agreed
+}
+
+func (s *Source) agree(at radio.Instant, offset time.Duration) {
+	s.good, s.bad, s.agreedAt, s.agreed = s.good+1, 0, at, offset
+	if s.good >= confirm {
+		s.Verdict, s.worst = Accepted, 0
+	}
+}
+
+// disagree takes outvoted to mean that the source is far off while the parent is not.
+func (s *Source) disagree(m Sample, offset time.Duration, outvoted bool) {
+	s.good, s.bad, s.worst = 0, s.bad+1, max(s.worst, s.Offset.Abs())
+	t, moved := s.At.Sub(s.agreedAt).Seconds(), micros((s.Offset - s.agreed).Abs())
+	sure := s.bad >= confirm && (s.Offset > 0) == (offset > 0)
+	verdict := Accepted
+	switch {
+	case sure && s.agreedAt != 0 && (moved > jumpBudget+t*(rateBudget+t*curveBudget) || outvoted && moved > t*noticeable):
+		verdict = Impossible
+	case sure && outvoted:
+		verdict = Conflicts
+	case s.bad >= confirm || !m.Parent: // doubting a spare costs nothing
+		verdict = Disagrees
+	}
+	s.Verdict = max(s.Verdict, verdict)
+}
+
+// Proven reports whether a source has agreed since an instant.
+func (g *Guard) Proven(addr radio.EUI64, since radio.Instant) bool {
+	s := g.Source(addr)
+	return s != nil && s.bad == 0 && (s.agreedAt >= since || since < s.vouchedFor)
+}
+
+// Correct acts on the head's word that our time is wrong, and that of some neighbours
+// is right. sound must not be empty.
+func (g *Guard) Correct(now radio.Instant, parent radio.EUI64, sound []radio.EUI64) {
+	if right := g.Source(sound[0]); right != nil && now.Sub(right.lastAt) < vouchTime {
+		for _, s := range g.sources {
+			switch near := (s.Offset - right.Offset).Abs() < right.Offset.Abs()/2; {
+			case !near:
+				s.Verdict, s.checked = max(s.Verdict, Conflicts), now
+			case s.Verdict == Conflicts: // with a time that was wrong
+				s.Verdict, s.bad = Accepted, 0
+			}
+		}
+	}
+	p := g.entry(parent)
+	p.Verdict, p.checked = Misleads, now
+	g.Restart()
+	for _, addr := range sound {
+		s := g.entry(addr)
+		s.Verdict, s.bad, s.vouchedFor = Accepted, 0, now.Add(vouchTime)
+	}
+}
+
+// Pardon lifts the verdict on a source that has owned up to having no trusted time.
+// Its jump was honest, and it will say when it is sound again.
+func (g *Guard) Pardon(addr radio.EUI64) {
+	if s := g.Source(addr); s != nil && s.Verdict > Disagrees {
+		s.Verdict, s.agreedAt = Accepted, 0
+	}
+}
+
+// Expire forgets sources that have not been heard for long, and those whose verdict no
+// prediction has been able to check for as long.
+func (g *Guard) Expire(now radio.Instant) {
+	g.sources = slices.DeleteFunc(g.sources, func(s *Source) bool {
+		return now.Sub(max(s.lastAt, s.vouchedFor)) > memory || s.Verdict != Accepted && now.Sub(s.checked) > memory
+	})
+}
+
+// Source returns what is known of a neighbour, or nil.
+func (g *Guard) Source(addr radio.EUI64) *Source {
+	if i := slices.IndexFunc(g.sources, func(s *Source) bool { return s.Addr == addr }); i >= 0 {
+		return g.sources[i]
+	}
+	return nil
+}
+
+// Verdict returns that on a neighbour.
+func (g *Guard) Verdict(addr radio.EUI64) Verdict {
+	if s := g.Source(addr); s != nil {
+		return s.Verdict
+	}
+	return Accepted
+}
+
+// entry makes room by dropping the longest silent of those that have the lightest
+// verdict, so that made-up neighbours cannot flush out a liar's record.
+func (g *Guard) entry(addr radio.EUI64) *Source {
+	if s := g.Source(addr); s != nil {
+		return s
+	}
+	fresh := &Source{Addr: addr}
+	if len(g.sources) < MaxSources {
+		g.sources = append(g.sources, fresh)
+		return fresh
+	}
+	drop := 0
+	for i, s := range g.sources {
+		if d := g.sources[drop]; s.Verdict < d.Verdict || s.Verdict == d.Verdict && s.At < d.At {
+			drop = i
+		}
+	}
+	g.sources[drop] = fresh
+	return fresh
+}
