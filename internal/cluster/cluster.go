@@ -64,6 +64,8 @@ type Node interface {
 	Running() bool
 	// Synced reports what the node itself believes.
 	Synced() bool
+	// Honest is false from its capture on.
+	Honest() bool
 	// Desyncs counts the times that it has lost sync while running.
 	Desyncs() int
 
@@ -139,6 +141,14 @@ func (c *Cluster) NodeAt(addr radio.EUI64) Node {
 // Keys returns the keys that the nodes were last given, or nil without security.
 func (c *Cluster) Keys() *config.Keys { return c.options.Keys }
 
+// keysOf returns a node's key file. Only the head's has the master secret.
+func (c *Cluster) keysOf(id int) *config.Keys {
+	if keys := c.options.Keys; keys != nil && id != HeadID {
+		return keys.Provision(Address(id))
+	}
+	return c.options.Keys
+}
+
 // SetKeys gives every station a new key file.
 func (c *Cluster) SetKeys(keys *config.Keys) {
 	if c.options.Keys == nil {
@@ -148,7 +158,7 @@ func (c *Cluster) SetKeys(keys *config.Keys) {
 	for _, n := range c.Nodes {
 		if s, ok := n.(*Station); ok && s.Control != nil {
 			// One that refuses carries on with the old keys, as in the field.
-			_ = s.Control.SetKeys(keys)
+			_ = s.Control.SetKeys(c.keysOf(s.id))
 		}
 	}
 }

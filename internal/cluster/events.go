@@ -41,7 +41,11 @@ func (c *Cluster) Apply(e config.Event) {
 		case config.Reboot:
 			n.stop(true)
 			restart.Set(now.Add(e.Down))
-		default: // the loader lets no other kind through
+		case config.TimeShift, config.RankForge:
+			if s, ok := n.(*Station); ok {
+				s.Capture().apply(e)
+			}
+		default:
 		}
 	}
 }

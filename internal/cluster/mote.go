@@ -70,6 +70,9 @@ func (m *Mote) Running() bool { return m.program != nil }
 // Synced implements Node.
 func (m *Mote) Synced() bool { return m.synced }
 
+// Honest implements Node.
+func (m *Mote) Honest() bool { return true }
+
 // Desyncs implements Node.
 func (m *Mote) Desyncs() int { return m.desyncs }
 

@@ -41,6 +41,7 @@ type Station struct {
 	commands []tsch.Command
 	polled   int
 	sensor   sensor
+	captor   *Captor // nil while it is honest
 }
 
 func newStation(c *Cluster, spec config.SimNode, crystal emu.Crystal) *Station {
@@ -79,6 +80,9 @@ func (s *Station) Synced() bool {
 	return s.Engine != nil && s.Engine.Status().State >= tsch.Following && s.Control.Synced()
 }
 
+// Honest implements Node.
+func (s *Station) Honest() bool { return s.captor == nil }
+
 // Desyncs implements Node.
 func (s *Station) Desyncs() int { return s.desyncs }
 
@@ -99,7 +103,7 @@ func (s *Station) start() {
 			s.cluster.fail(fmt.Errorf("node %d: %w", s.id, err))
 			return
 		}
-		s.Engine = tsch.New(Address(s.id), r, bus.Clock, (*stationLink)(s), s.rand.Uint64())
+		s.Engine = tsch.New(Address(s.id), &liarRadio{Radio: r, station: s}, liarClock{bus.Clock, s}, (*stationLink)(s), s.rand.Uint64())
 		s.Engine.Run()
 	})
 }
@@ -115,12 +119,14 @@ func (s *Station) startControl() error {
 	o := &s.cluster.options
 	cfg := node.Config{
 		Role: config.Member, Addr: Address(s.id), Network: o.Scenario.Network, Thresholds: o.Scenario.Thresholds,
-		Keys: o.Keys, State: stored, Boot: strconv.Itoa(s.boots), Wall: o.Wall, Rand: s.rand,
+		Protection: o.Scenario.Protection, Keys: s.cluster.keysOf(s.id), State: stored, Boot: strconv.Itoa(s.boots), Wall: o.Wall, Rand: s.rand,
 	}
 	if s.id == HeadID {
 		cfg.Role = config.Head
 	}
-	s.Control, err = node.New(cfg, (*stationLink)(s))
+	if s.Control, err = node.New(cfg, (*stationLink)(s)); s.captor != nil {
+		s.captor.disarm()
+	}
 	return err
 }
 
@@ -148,15 +154,27 @@ func (l *stationLink) Poll(c *tsch.Command) bool {
 	return true
 }
 
-func (l *stationLink) Emit(e *tsch.Event)         { l.Control.Handle(e) }
+func (l *stationLink) Emit(e *tsch.Event) {
+	if l.captor == nil || !l.captor.hides(e) {
+		l.Control.Handle(e)
+	}
+}
+
+func (l *stationLink) Command(c *tsch.Command) {
+	if l.captor != nil && c.Op == tsch.OpSend {
+		l.commands = append(l.commands, l.captor.rewrite(c)...)
+	} else {
+		l.commands = append(l.commands, *c)
+	}
+}
+
 func (l *stationLink) Backlogged() bool           { return false }
-func (l *stationLink) Command(c *tsch.Command)    { l.commands = append(l.commands, *c) }
 func (l *stationLink) Save(st *state.State) error { return state.Save(l.Disk, st) }
 
 func (l *stationLink) Deliver(p ipv6.Packet) bool { return (*Station)(l).serve(p) }
 
 func (l *stationLink) Notify(n node.Notice) {
-	if n.Kind == node.SyncLost {
+	if n.Kind == node.SyncLost || n.Kind == node.TimeDoubtful {
 		l.desyncs++
 	}
 	if notify := l.cluster.options.OnNotice; notify != nil {

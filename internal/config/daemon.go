@@ -29,6 +29,7 @@ type Daemon struct {
 	Metrics    Metrics
 	Network    Network
 	Thresholds Thresholds
+	Protection Protection
 	Firewall   Firewall
 	Warnings   []string
 
@@ -106,6 +107,7 @@ var daemonSchema = tomlfile.Schema{
 	{Path: "log", Keys: []string{"level"}},
 	networkTable,
 	thresholdsTable,
+	protectionTable,
 	{Path: "firewall", Keys: []string{"block"}},
 	{Path: "cluster_time", Keys: []string{"protocol"}},
 }
@@ -134,17 +136,18 @@ func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, erro
 		return nil, err
 	}
 	d := &Daemon{
-		Node:     readNode(f.Get("node")),
-		Realtime: readRealtime(f.Get("realtime")),
-		Log:      readLog(f.Get("log")),
-		Metrics:  readMetrics(f.Get("metrics")),
-		Network:  readNetwork(f.Get("network")),
-		Firewall: readFirewall(f.Get("firewall")),
+		Node:       readNode(f.Get("node")),
+		Realtime:   readRealtime(f.Get("realtime")),
+		Log:        readLog(f.Get("log")),
+		Metrics:    readMetrics(f.Get("metrics")),
+		Network:    readNetwork(f.Get("network")),
+		Protection: readProtection(f.Get("protection")),
+		Firewall:   readFirewall(f.Get("firewall")),
 	}
 	d.Thresholds = readThresholds(f.Get("thresholds"), d.Network)
 	emulation := f.Get("emulation")
 	d.Radio = readWiring(f.Get("radio"), emulation.Present() || mayBeUnwired)
-	checkDaemonSupport(f)
+	checkSharedSupport(f)
 	if emulation.Present() {
 		if d.Emulation, err = readEmulation(emulation, d); err != nil && f.Err() == nil {
 			return nil, err

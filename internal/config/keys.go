@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
@@ -13,6 +14,7 @@ import (
 	"strings"
 
 	"github.com/tschd/tschd/internal/config/tomlfile"
+	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 )
 
@@ -25,6 +27,20 @@ type Keys struct {
 	Beacon security.KeyIndex // that beacons are sent with
 	Data   security.KeyIndex // that data and ACKs are sent with
 	Link   map[security.KeyIndex]security.Key
+
+	// Master is the head's secret, from which each member's own key derives. Node is such
+	// a key, and EUI64 the member whose it is. Either may be nil.
+	Master, Node *security.Key
+	EUI64        radio.EUI64
+}
+
+// Provision returns the keys of one member: the link keys, and no secret but its own.
+func (k *Keys) Provision(member radio.EUI64) *Keys {
+	own := &Keys{Beacon: k.Beacon, Data: k.Data, Link: k.Link}
+	if k.Master != nil {
+		own.Node, own.EUI64 = new(k.Master.NodeKey(member)), member
+	}
+	return own
 }
 
 // Indices returns the indices that have a key, in order.
@@ -153,6 +169,8 @@ func (k *Keys) complete(seed uint64) *Keys {
 		full.Link[index] = security.Key(sum[:len(security.Key{})])
 	}
 	maps.Copy(full.Link, k.Link)
+	sum := sha256.Sum256(binary.BigEndian.AppendUint64([]byte("tschd scenario master"), seed))
+	full.Master = cmp.Or(k.Master, new(security.Key(sum[:len(security.Key{})])))
 	return full
 }
 

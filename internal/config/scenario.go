@@ -43,9 +43,6 @@ type Traffic struct {
 	Size   int           // of a reading's UDP payload, in bytes
 }
 
-// Protection is the defences in use.
-type Protection struct{ SMTSF bool }
-
 const (
 	maxRun     = 365 * 24 * time.Hour
 	minReading = 8
@@ -59,7 +56,7 @@ var scenarioSchema = append(tomlfile.Schema{
 	topologyTable,
 	hardwareTable,
 	{Path: "traffic", Keys: []string{"period", "size"}},
-	{Path: "protection", Keys: []string{"smtsf"}},
+	protectionTable,
 	clusterTimeTable,
 	nodeTable,
 	{Path: "node.env", AnyKey: true},
@@ -88,7 +85,7 @@ func parseScenario(name string, text []byte, daemon *Network) (*Scenario, error)
 		return nil, err
 	}
 	s := readScenario(f, daemon)
-	checkScenarioSupport(f, s)
+	checkScenarioSupport(f)
 	if err := f.Err(); err != nil {
 		return nil, err
 	}
@@ -108,7 +105,7 @@ func readScenario(f *tomlfile.File, daemon *Network) *Scenario {
 		Network:    readNetwork(f.Get("network")),
 		Topology:   readTopology(f.Get("topology")),
 		Hardware:   readHardware(f.Get("hardware")),
-		Protection: Protection{SMTSF: f.Get("protection").Get("smtsf").Bool(true)},
+		Protection: readProtection(f.Get("protection")),
 		keys:       &keys,
 	}
 	s.Warmup = readWarmup(f.Get("warmup"), s.Duration)

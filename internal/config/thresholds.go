@@ -16,19 +16,20 @@ type Thresholds struct {
 	MaxRetries      int           `json:"max_retries"`      // after a frame's first attempt
 	QueueAge        time.Duration `json:"queue_age"`        // before a waiting frame is dropped
 	MemberTimeout   time.Duration `json:"member_timeout"`   // of silence, before a member counts as gone
+	Defence
 }
 
 // DefaultThresholds returns the thresholds that go with DefaultNetwork.
 func DefaultThresholds() Thresholds {
 	return Thresholds{
 		RankFaults: 3, FirewallReports: 3, SyncTimeout: 2 * time.Minute,
-		MaxRetries: 7, QueueAge: 10 * time.Second, MemberTimeout: 5 * time.Minute,
+		MaxRetries: 7, QueueAge: 10 * time.Second, MemberTimeout: 5 * time.Minute, Defence: defaultDefence(),
 	}
 }
 
-var thresholdsTable = tomlfile.Table{Path: "thresholds", Keys: []string{
+var thresholdsTable = tomlfile.Table{Path: "thresholds", Keys: append([]string{
 	"rank_faults", "firewall_reports", "sync_timeout", "max_retries", "queue_age", "member_timeout",
-}}
+}, defenceKeys...)}
 
 const (
 	maxCount   = 1000
@@ -51,6 +52,7 @@ func readThresholds(t *tomlfile.Value, network Network) Thresholds {
 		MaxRetries:      tomlfile.Int(t.Get("max_retries"), def.MaxRetries, 0, maxRetries),
 		QueueAge:        t.Get("queue_age").Duration(def.QueueAge, minPeriod, maxTimeout),
 		MemberTimeout:   t.Get("member_timeout").Duration(max(def.MemberTimeout, floor), minPeriod, maxTimeout),
+		Defence:         readDefence(t),
 	}
 	if th.SyncTimeout <= 2*network.KeepAlive {
 		t.Get("sync_timeout").Failf("must be over twice the keepalive of %v, or one lost keep-alive ends the sync", network.KeepAlive)
@@ -67,12 +69,16 @@ type thresholdsJSON struct {
 	SyncTimeout   *textDuration `json:"sync_timeout"`
 	QueueAge      *textDuration `json:"queue_age"`
 	MemberTimeout *textDuration `json:"member_timeout"`
+	FaultAge      *textDuration `json:"fault_age"`
+	BlacklistTTL  *textDuration `json:"blacklist_ttl"`
+	TimeTolerance *textDuration `json:"time_tolerance"`
 }
 
 func (t *Thresholds) view() *thresholdsJSON {
 	return &thresholdsJSON{
 		(*plainThresholds)(t),
 		(*textDuration)(&t.SyncTimeout), (*textDuration)(&t.QueueAge), (*textDuration)(&t.MemberTimeout),
+		(*textDuration)(&t.FaultAge), (*textDuration)(&t.BlacklistTTL), (*textDuration)(&t.TimeTolerance),
 	}
 }
 

@@ -72,6 +72,8 @@ func (n *Node) hint() string {
 		return "the radio has failed, and is being reset"
 	case n.ledger.failing:
 		return "the state cannot be written: check the disk that holds node.state_dir"
+	case n.phase == joined && n.defence.doubtful:
+		return "no trusted time: following " + n.uplink.parent.String() + ", although " + n.taint(n.uplink.parent)
 	case n.phase == leading && n.members.anySynced(), n.phase == joined && n.router.Member.Place().Reachable:
 		return ""
 	case n.phase == joined && n.Synced() && n.engine.Answered:

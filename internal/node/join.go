@@ -8,6 +8,7 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/frame"
 	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/guard"
 )
 
 const proofTimeout = 5 * time.Second
@@ -34,7 +35,7 @@ func (n *Node) consider(e *tsch.Event) {
 	switch {
 	case n.isHead() && (!n.recoverable(asn) || join.Network != n.network):
 		return
-	case !n.isHead() && !n.holdDown.admits(e.Beacon.JoinMetric, n.now), join.Validate() != nil:
+	case !n.isHead() && (!n.holdDown.admits(e.Beacon.JoinMetric, n.now) || n.shuns(e)), join.Validate() != nil:
 		return
 	case asn < span.Used && span.Used == span.Reserved:
 		n.wentBack(e.Peer, asn, span.Used)
@@ -48,6 +49,7 @@ func (n *Node) consider(e *tsch.Event) {
 	n.network = join.Network
 	join.Network.IdleListening = e.Beacon.IdleListening
 	n.uplink.parent = e.Peer
+	n.defence.peer(e.Peer, n.now).doubtful = e.Beacon.Doubtful
 
 	// A beacon may be a replay, so ask under an address that has never been used,
 	// and see if anyone answers. That is needed even where our own slots are safe:
@@ -59,8 +61,15 @@ func (n *Node) consider(e *tsch.Event) {
 		return
 	}
 	n.enter(joined, join)
-	n.startMember()
+	n.startMember(join.Grid)
 	n.permit(asn)
+}
+
+// shuns makes a beacon that is known to be tainted wait a round for a better one.
+func (n *Node) shuns(e *tsch.Event) bool {
+	entry, _ := n.defence.listed(e.Peer)
+	tainted := e.Beacon.Doubtful || entry.FalseTime || n.defence.guard.Verdict(e.Peer) > guard.Disagrees
+	return tainted && n.cfg.Protection.Enforces() && n.elapsed() < n.recoveryTime()
 }
 
 // advertised returns our network, with whatever a beacon spells out.
@@ -99,7 +108,7 @@ func (n *Node) awaitProof() {
 		n.scan()
 	default:
 		n.phase = joined
-		n.startMember()
+		n.startMember(n.engine.Grid)
 		n.permit(n.asn + 1)
 		n.stayJoined(tsch.Joining)
 	}
@@ -130,6 +139,8 @@ func (n *Node) stayJoined(was tsch.State) {
 	n.renew()
 	n.router.Member.SetCrowded(n.engine.Crowded)
 	n.router.Tick(n.now)
+	n.guardTime()
+	n.keepPaths()
 	n.report()
 	n.keepUplink()
 }

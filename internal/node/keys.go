@@ -39,6 +39,32 @@ func (k *keyChoice) holds(index security.KeyIndex) bool {
 	return ok
 }
 
+// shared returns the key between the head and a member.
+func (k *keyChoice) shared(member radio.EUI64) (key security.Key, ok bool) {
+	switch {
+	case k.file == nil:
+	case k.file.Node != nil && k.file.EUI64 == member:
+		return *k.file.Node, true
+	case k.file.Master != nil:
+		return k.file.Master.NodeKey(member), true
+	}
+	return key, false
+}
+
+// checkSecrets says what the key file leaves undone.
+func (n *Node) checkSecrets() {
+	_, sealed := n.keys.shared(n.cfg.Addr)
+	switch file := n.keys.file; {
+	case !n.cfg.Protection.SMTSF || file == nil:
+	case n.isHead() && file.Master == nil:
+		n.notify(SecretMissing, 0, "without master, members cannot report or be sent a blacklist; tschd keygen makes a file that has it")
+	case !n.isHead() && file.Master != nil:
+		n.notify(SecretMissing, 0, "this member holds the master secret, so capturing it exposes every node; give it a file from tschd provision")
+	case !sealed:
+		n.notify(SecretMissing, 0, "without node_key, this member cannot report or be sent a blacklist; give it a file from tschd provision")
+	}
+}
+
 // hear starts a join with the beacon key on the air.
 func (k *keyChoice) hear(beacon security.KeyIndex) {
 	if k.holds(beacon) {

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
@@ -21,10 +22,12 @@ const (
 type memberTable struct {
 	entries map[radio.EUI64]*member
 	agedAt  radio.Instant
+	began   radio.ASN // no report from before this run is taken
 }
 
 type member struct {
-	report
+	standing
+	report       wire.Report
 	reports      bool // unlike a stock mote
 	known        bool // it has been called a member
 	synced       bool
@@ -34,7 +37,7 @@ type member struct {
 }
 
 // entry returns a member. In a full table the one longest silent makes room.
-func (t *memberTable) entry(addr radio.EUI64, now radio.Instant) *member {
+func (t *memberTable) entry(n *Node, addr radio.EUI64) *member {
 	if m := t.entries[addr]; m != nil {
 		return m
 	}
@@ -43,7 +46,8 @@ func (t *memberTable) entry(addr radio.EUI64, now radio.Instant) *member {
 			return int(max(-1, min(t.entries[a].heard-t.entries[b].heard, 1)))
 		}))
 	}
-	m := &member{first: now}
+	m := &member{first: n.now}
+	m.window.Last = t.began
 	t.entries[addr] = m
 	return m
 }
@@ -54,9 +58,9 @@ func (t *memberTable) addresses() []radio.EUI64 { return slices.Sorted(maps.Keys
 // keep-alive makes its sender a member even without RPL.
 func (t *memberTable) direct(n *Node, e *tsch.Event) {
 	if !e.Broadcast && e.Payload.Len == 0 {
-		m := t.entry(e.Peer, n.now)
+		m := t.entry(n, e.Peer)
 		if !m.reports {
-			m.Offset, m.RSSI = int32(-e.Offset), e.RSSI
+			m.report.Offset, m.report.RSSI = -e.Offset, e.RSSI
 		}
 		m.known = m.known || n.now.Sub(m.first) > proofLife
 		m.heard = n.now
@@ -72,16 +76,20 @@ func (t *memberTable) active(n *Node, addr radio.EUI64) {
 }
 
 func (t *memberTable) routed(n *Node, addr radio.EUI64, how string) {
-	m := t.entry(addr, n.now)
+	m := t.entry(n, addr)
 	if m.synced {
 		n.notify(RouteChanged, addr, how)
 	}
 	m.confirm(n, addr, how)
 }
 
-func (t *memberTable) reported(n *Node, addr radio.EUI64, r report) {
-	m := t.entry(addr, n.now)
-	m.report, m.reports = r, true
+// reported lets nobody speak for a member that has a key of its own.
+func (t *memberTable) reported(n *Node, addr radio.EUI64, r *wire.Report, sealed bool) {
+	m := t.entry(n, addr)
+	if m.sealed && !sealed {
+		return
+	}
+	m.report, m.reports, m.sealed = *r, true, sealed
 	m.confirm(n, addr, "")
 }
 

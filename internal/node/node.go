@@ -12,6 +12,7 @@ import (
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/state"
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/mesh"
@@ -36,6 +37,8 @@ type Config struct {
 	Addr       radio.EUI64
 	Network    config.Network
 	Thresholds config.Thresholds
+	Protection config.Protection
+	Firewall   config.Firewall
 	Keys       *config.Keys // nil without security
 	State      *state.State
 
@@ -81,10 +84,16 @@ type Node struct {
 	members   memberTable
 	diagnosis diagnosis
 
-	router    *mesh.Router // nil unless joined or leading
-	reporter  reporter
-	queued    int               // frames in the engine, as far as is known
-	pastDrops map[string]uint64 // by earlier routers
+	router   *mesh.Router // nil unless joined or leading
+	reporter reporter
+	queued   int               // frames in the engine, as far as is known
+	drops    map[string]uint64 // our own, and those of earlier routers
+
+	serial  radio.ASN // of the last sealed message
+	orders  wire.Window
+	defence defence
+	court   court
+	border  border
 }
 
 // ErrUnknownPast is for a head whose State is Lost. Unlike a member, it has no
@@ -108,7 +117,7 @@ func New(cfg Config, host Host) (*Node, error) {
 	n.engine.RadioOK = true
 	n.ledger.state = cfg.State
 	n.keys.reset(cfg.Keys)
-	n.pastDrops = map[string]uint64{}
+	n.drops = map[string]uint64{}
 	n.members.entries = map[radio.EUI64]*member{}
 	return n, nil
 }
@@ -136,6 +145,8 @@ func (n *Node) Handle(e *tsch.Event) {
 		n.onData(e)
 	case tsch.EventSent:
 		n.onSent(e)
+	case tsch.EventSample:
+		n.onSample(e)
 	case tsch.EventFault:
 		n.notify(RadioFault, 0, string(e.Payload.Bytes()))
 	case tsch.EventFrame: // for the host
@@ -165,6 +176,7 @@ func (n *Node) onStatus(e *tsch.Event) {
 		n.renew()
 		n.router.Tick(n.now)
 		n.members.age(n)
+		n.holdCourt()
 	}
 	n.diagnose()
 }
@@ -173,6 +185,7 @@ func (n *Node) start() {
 	n.started = n.now
 	n.sendKeys()
 	n.SetThresholds(n.cfg.Thresholds)
+	n.checkSecrets()
 	if n.isHead() {
 		n.startHead()
 		return
@@ -222,6 +235,7 @@ func (n *Node) onSent(e *tsch.Event) {
 	} else if n.unanswered() {
 		n.tryNextKey()
 	}
+	n.defence.sent(e.Peer, e.Acked)
 	n.router.Member.Sent(n.now, e.Peer, int(e.Attempts), e.Acked)
 }
 
@@ -230,6 +244,11 @@ func (n *Node) SetThresholds(t config.Thresholds) {
 	n.cfg.Thresholds = t
 	limits := tsch.Limits{SyncTimeout: t.SyncTimeout, QueueAge: t.QueueAge, MaxRetries: uint8(t.MaxRetries)}
 	n.order(tsch.Command{Op: tsch.OpLimits, Limits: limits})
+}
+
+// SetProtection applies new settings of the defences.
+func (n *Node) SetProtection(p config.Protection, f config.Firewall) {
+	n.cfg.Protection, n.cfg.Firewall = p, f
 }
 
 func (n *Node) isHead() bool { return n.cfg.Role == config.Head }

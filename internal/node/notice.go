@@ -1,6 +1,10 @@
 package node
 
-import "github.com/tschd/tschd/radio"
+import (
+	"net/netip"
+
+	"github.com/tschd/tschd/radio"
+)
 
 // NoticeKind is a kind of thing that an operator may want to know.
 type NoticeKind uint8
@@ -27,6 +31,16 @@ const (
 	Reachable
 	RouteChanged
 	RouteLost
+	SecretMissing
+	ReportRefused
+	TimeRejected
+	TimeDoubtful
+	TimeTrusted
+	AlarmRaised
+	FloodReported
+	Blacklisted
+	Lifted
+	BlacklistFull
 )
 
 // Notice is something that has happened.
@@ -35,10 +49,12 @@ type Notice struct {
 	Peer   radio.EUI64
 	ASN    radio.ASN
 	Reason string
+	Hosts  netip.Prefix // outside hosts that are concerned
+	Alarm  *Alarm       // with AlarmRaised
 }
 
 func (n *Node) notify(kind NoticeKind, peer radio.EUI64, reason string) {
-	n.host.Notify(Notice{kind, peer, n.asn, reason})
+	n.host.Notify(Notice{Kind: kind, Peer: peer, ASN: n.asn, Reason: reason})
 }
 
 // String says in a few words what has happened.
@@ -70,6 +86,16 @@ var noticeTexts = [...]string{
 	Reachable:       "reachable from the head",
 	RouteChanged:    "new route to",
 	RouteLost:       "no route to",
+	SecretMissing:   "the key file weakens the defences",
+	ReportRefused:   "refused a report from",
+	TimeRejected:    "keeping time by our own crystal, and not by",
+	TimeDoubtful:    "not synced: the only time to be had is from",
+	TimeTrusted:     "synced again, through",
+	AlarmRaised:     "alarm about",
+	FloodReported:   "flood reported by",
+	Blacklisted:     "blacklisted",
+	Lifted:          "no longer blacklisted",
+	BlacklistFull:   "no room on the blacklist for",
 }
 
 // String returns one line of text.
@@ -77,6 +103,11 @@ func (n Notice) String() string {
 	text := n.Kind.String()
 	if n.Peer != 0 {
 		text += " " + n.Peer.String()
+	}
+	if hosts := (Target{Hosts: n.Hosts}); n.Hosts.IsValid() && n.Peer != 0 {
+		text += ", from " + hosts.String()
+	} else if n.Hosts.IsValid() {
+		text += " " + hosts.String()
 	}
 	if n.Reason != "" {
 		text += ": " + n.Reason

@@ -37,6 +37,7 @@ type uplink struct {
 
 	advertising bool
 	advertised  uint8
+	doubtful    bool  // as advertised
 	metric      uint8 // the last that was not noPath
 }
 
@@ -53,6 +54,9 @@ func (h holdDown) admits(metric uint8, now radio.Instant) bool {
 func (n *Node) hearBeacon(e *tsch.Event) {
 	member := n.router.Member
 	member.Heard(n.now, e.Peer, e.RSSI)
+	if n.defence.peer(e.Peer, n.now).doubtful = e.Beacon.Doubtful; e.Beacon.Doubtful {
+		n.defence.guard.Pardon(e.Peer)
+	}
 	if e.Peer == n.uplink.parent {
 		n.uplink.leaving = e.Beacon.JoinMetric == noPath
 	}
@@ -72,6 +76,8 @@ func (n *Node) onParentChange(c rpl.Change) {
 		if c.Peer != u.parent {
 			u.parent, u.leaving = c.Peer, false
 			n.order(tsch.Command{Op: tsch.OpFollow, Peer: c.Peer})
+			n.defence.adoptedAt = n.now
+			n.guardTime()
 		}
 		u.orphaned = 0
 		n.reporter.soon(n)
@@ -126,14 +132,15 @@ func (n *Node) advertise(pathless, reachable bool) {
 	if pathless || following && n.now.Sub(e.Heard) > n.cfg.Thresholds.SyncTimeout-farewell {
 		metric = noPath
 	}
+	doubtful := n.defence.doubtful
 	first := !u.advertising && following && e.Locked && e.Answered && reachable && metric != noPath
-	if !first && (!u.advertising || metric == u.advertised) {
+	if !first && (!u.advertising || metric == u.advertised && doubtful == u.doubtful) {
 		return
 	}
 	op := tsch.OpMetric
-	if first || metric == noPath || u.advertised == noPath {
+	if first || metric == noPath || u.advertised == noPath || doubtful != u.doubtful {
 		op = tsch.OpAdvertise
 	}
-	u.advertising, u.advertised = true, metric
-	n.order(tsch.Command{Op: op, Metric: metric})
+	u.advertising, u.advertised, u.doubtful = true, metric, doubtful
+	n.order(tsch.Command{Op: op, Metric: metric, On: doubtful})
 }

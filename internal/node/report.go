@@ -1,45 +1,30 @@
 package node
 
 import (
-	"bytes"
-	"encoding/binary"
-	"math"
 	"net/netip"
 	"time"
 
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/ipv6"
 )
 
-// Port is the UDP port, at both ends, of what tschd's head and members tell each
-// other. A message is one byte for its kind, then its fields, big-endian. Kinds and
-// trailing bytes that a node does not know are passed over.
-const Port = 61616
-
 const (
-	kindReport = 1 // from a member to the head
-
 	// reportPeriod keeps status fresh while other traffic shows that a member lives.
 	reportPeriod = 10 * time.Minute
 	// firstReport lets the servo learn the drift first.
 	firstReport = 15 * time.Second
+	// reportGap is the least time between two reports, whoever wants them.
+	reportGap = 8 * time.Second
 )
-
-// report is a member's account of itself.
-type report struct {
-	Offset int32 // ns: the parent's slot boundary minus the member's
-	Drift  int32 // parts per billion: positive when its crystal outruns the network
-	Rank   uint16
-	RSSI   radio.DBm
-	ETX    uint8 // in sixteenths
-}
 
 // reporter plans a member's reports.
 type reporter struct {
 	started  bool
 	unwanted bool // the head is not tschd
-	at       radio.Instant
+	at, last radio.Instant
 	sent     radio.Instant // anything, which the head takes as a sign of life
+	flooders []netip.Addr
 }
 
 // restart follows a new route: the head may have started afresh.
@@ -48,9 +33,14 @@ func (r *reporter) restart(n *Node) {
 	r.soon(n)
 }
 
+// soon spreads the reports of deep levels, which hold the most nodes, over more time.
 func (r *reporter) soon(n *Node) {
-	wait := firstReport + time.Duration(n.cfg.Rand.Int64N(int64(n.router.Hops()+1)*int64(5*time.Second)))
-	r.at = min(r.at, n.now.Add(wait))
+	r.within(n, firstReport, time.Duration(n.router.Hops()+1)*5*time.Second)
+}
+
+func (r *reporter) within(n *Node, wait, spread time.Duration) {
+	at := n.now.Add(wait + time.Duration(n.cfg.Rand.Int64N(int64(spread))))
+	r.at = min(r.at, max(at, r.last.Add(reportGap)))
 }
 
 func (r *reporter) acknowledged(n *Node, by radio.EUI64) {
@@ -59,64 +49,57 @@ func (r *reporter) acknowledged(n *Node, by radio.EUI64) {
 	}
 }
 
-func (n *Node) ownReport() report {
+func (n *Node) ownReport() wire.Report {
 	place := n.router.Member.Place()
-	return report{
-		Offset: int32(n.engine.Offset), Drift: int32(n.engine.Grid.Rate * 1000),
-		Rank: uint16(place.Rank), RSSI: place.RSSI, ETX: uint8(min(16*place.ETX, math.MaxUint8)),
+	return wire.Report{
+		Offset: n.engine.Offset, Drift: n.engine.Grid.Rate, Rank: uint16(place.Rank), RSSI: place.RSSI, ETX: place.ETX,
+		DataKey: n.keys.data, Parent: place.Parent,
 	}
 }
 
 func (n *Node) report() {
 	r := &n.reporter
+	if r.unwanted || n.now < r.at && n.now.Sub(r.sent) < n.cfg.Thresholds.MemberTimeout/4 {
+		return
+	}
 	head, ok := n.Head()
-	if !ok || r.unwanted {
+	if !ok {
 		return
 	}
-	if n.now < r.at && n.now.Sub(r.sent) < n.cfg.Thresholds.MemberTimeout/4 {
+	r.last, r.at = n.now, n.now.Add(n.jitter(reportPeriod))
+	own := n.ownReport()
+	key, sealed := n.keys.shared(n.cfg.Addr)
+	if !sealed {
+		n.sendOwn(head, append([]byte{byte(wire.KindStatus)}, own.Encode(n.cfg.Addr)...))
 		return
 	}
-	r.at = n.now.Add(n.jitter(reportPeriod))
-	message, _ := binary.Append([]byte{kindReport}, binary.BigEndian, n.ownReport()) // it has a fixed size
-	n.sendOwn(head, message)
+	if n.cfg.Protection.SMTSF {
+		n.testify(&own)
+		own.Flooders, r.flooders = r.flooders, nil
+	}
+	n.sendOwn(head, wire.Seal(wire.KindReport, n.nextSerial(), own.Encode(n.cfg.Addr), key))
 }
 
-func (n *Node) sendOwn(to netip.Addr, message []byte) {
-	n.Send(ipv6.NewUDP(netip.AddrPortFrom(n.Address(), Port), netip.AddrPortFrom(to, Port), message))
+func (n *Node) nextSerial() radio.ASN {
+	n.serial = max(n.serial+1, n.asn)
+	return n.serial
 }
 
-// takeOwn takes the packets that are for tschd itself.
-func (n *Node) takeOwn(p ipv6.Packet) bool {
-	if kind, code, body, ok := p.ICMP(); ok {
-		return n.takeOwnICMP(p.Src(), kind, code, body)
+// onOrder takes an authentic order from the head.
+func (n *Node) onOrder(o *wire.Order) {
+	d := &n.defence
+	d.blacklist = o.Blacklist
+	if o.Sound != nil {
+		n.heedWarning(o.Sound)
 	}
-	_, port, message, ok := p.UDP()
-	if !ok || port != Port {
-		return false
+	for _, addr := range o.Probe {
+		n.router.Probe(n.now, addr)
 	}
-	if len(message) > 0 && message[0] == kindReport && n.isHead() {
-		var r report
-		if _, err := binary.Decode(message[1:], binary.BigEndian, &r); err == nil {
-			n.members.reported(n, ipv6.EUI64Of(p.Src()), r)
+	d.asked = o.Probe
+	if wait := time.Duration(0); o.Report {
+		if o.Probe != nil {
+			wait = 2 * time.Second // for the answers
 		}
+		n.reporter.within(n, wait, time.Second)
 	}
-	return true
-}
-
-// takeOwnICMP takes the answers to a head's probes, and errors about reports.
-func (n *Node) takeOwnICMP(from netip.Addr, kind ipv6.ICMPType, code uint8, body []byte) bool {
-	const unused, portUnreachable = 4, 4
-	if kind == ipv6.EchoReply {
-		return bytes.Equal(body, []byte(probeBody))
-	}
-	// A quote can be cut short, and can hold RPL's headers before the ports.
-	ports := binary.BigEndian.AppendUint32(nil, Port<<16|Port)
-	quote := body[min(len(body), unused+ipv6.HeaderLen):]
-	if !kind.IsError() || !bytes.Contains(quote[:min(len(quote), 16)], ports) {
-		return false
-	}
-	if head, _ := n.Head(); kind == ipv6.DestinationUnreachable && code == portUnreachable && from == head {
-		n.reporter.unwanted = true
-	}
-	return true
 }

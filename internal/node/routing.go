@@ -5,9 +5,11 @@ import (
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security/judge"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/mesh"
 	"github.com/tschd/tschd/stack/rpl"
+	"github.com/tschd/tschd/stack/rpl/message"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -31,18 +33,22 @@ func (n *Node) startRoot() {
 		dodag.Version = rpl.NextVersion(*last)
 	}
 	n.router = mesh.NewRoot(n.meshConfig(), dodag, (*meshHost)(n), n.now)
+	n.court.judge = judge.New(n.cfg.Addr, n.rules(), n.now)
+	n.members.began = n.engine.Grid.SlotAt(n.now)
 }
 
-func (n *Node) startMember() {
+func (n *Node) startMember(grid tsch.Grid) {
 	n.router = mesh.NewMember(n.meshConfig(), n.uplink.parent, (*meshHost)(n), n.now)
-	n.reporter = reporter{}
+	n.router.Member.Penalty = n.penalty
+	n.reporter, n.orders.Last = reporter{}, grid.SlotAt(n.now)
+	n.defence.restart(grid)
 }
 
 // stopRouter keeps the counts of a stay that has ended.
 func (n *Node) stopRouter() {
 	if n.router != nil {
 		for reason, count := range n.router.Drops() {
-			n.pastDrops[reason] += count
+			n.drops[reason] += count
 		}
 	}
 	n.router = nil
@@ -72,7 +78,10 @@ func (n *Node) Head() (addr netip.Addr, ok bool) {
 // error about it comes back through Host.Deliver.
 func (n *Node) Send(p ipv6.Packet) bool {
 	if n.router == nil {
-		n.pastDrops["ip_not_joined"]++
+		n.drops["ip_not_joined"]++
+		return false
+	}
+	if n.isHead() && p.Src() != n.Address() && !n.admit(p) {
 		return false
 	}
 	if p.Dst().IsGlobalUnicast() { // the rest may never reach the head
@@ -116,7 +125,13 @@ func (h *meshHost) Deliver(p ipv6.Packet) bool {
 	if p.Dst() == n.Address() && n.takeOwn(p) {
 		return true
 	}
-	if n.isHead() && n.cfg.Network.Prefix.Contains(p.Src()) {
+	switch {
+	case !n.isHead():
+		n.watchForFlood(p)
+	case p.Dst() != n.Address() && n.blocks(p.Dst()):
+		n.drops["firewall_blocked"]++
+		return true
+	case n.cfg.Network.Prefix.Contains(p.Src()):
 		n.members.delivered(ipv6.EUI64Of(p.Src()))
 	}
 	return n.host.Deliver(p)
@@ -124,10 +139,22 @@ func (h *meshHost) Deliver(p ipv6.Packet) bool {
 
 func (h *meshHost) Active(member radio.EUI64) { h.members.active((*Node)(h), member) }
 
+func (h *meshHost) Advertised(from radio.EUI64, rank message.Rank) {
+	switch n := (*Node)(h); {
+	case !n.cfg.Protection.SMTSF:
+	case n.isHead():
+		n.court.judge.Heard(n.now, judge.Sighting{Node: from, Rank: int(rank), RankAt: n.now})
+	default:
+		n.noteRank(from, rank)
+	}
+}
+
 func (h *meshHost) RPLChanged(c rpl.Change) {
 	switch n := (*Node)(h); c.Kind {
 	case rpl.NewRoute:
 		n.members.routed(n, c.Peer, c.Reason)
+		parent, _ := n.Route(c.Peer)
+		n.court.judge.Routed(n.now, c.Peer, parent)
 	case rpl.LostRoute:
 		n.notify(RouteLost, c.Peer, c.Reason)
 	case rpl.NewVersion:

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/stack/ipv6"
@@ -35,6 +36,11 @@ type Status struct {
 	Counters map[string]uint64 `json:"counters"`
 	Drops    map[string]uint64 `json:"drops"`
 	Members  []Member          `json:"members"`
+
+	Protection config.Protection `json:"protection"`
+	Sources    []Source          `json:"sources"` // a member's
+	Blacklist  []Ban             `json:"blacklist"`
+	Alarms     []Alarm           `json:"alarms"` // the latest
 }
 
 // Link is a node's place in the cluster. What is not known is left out.
@@ -57,14 +63,18 @@ type Member struct {
 	EUI64  radio.EUI64 `json:"eui64"`
 	Synced bool        `json:"synced"`
 	Link
-	SilentS float64 `json:"silent_s"`
+	SilentS float64           `json:"silent_s"`
+	DataKey security.KeyIndex `json:"data_key,omitzero"` // at its last report
+	// Provisioned is set once it has reported under a key of its own.
+	Provisioned bool `json:"provisioned"`
+	Blacklisted bool `json:"blacklisted"`
 	// Datagrams counts those that it has sent to the head's host, or beyond.
 	Datagrams uint64 `json:"datagrams"`
 }
 
 // Synced reports whether the node leads, or follows a time that it has proved.
 func (n *Node) Synced() bool {
-	return n.phase == leading || n.phase == joined && n.engine.Epoch == n.epoch && n.engine.State == tsch.Following
+	return n.phase == leading || n.phase == joined && n.engine.Epoch == n.epoch && n.engine.State == tsch.Following && !n.defence.doubtful
 }
 
 // Status returns the present state.
@@ -73,7 +83,8 @@ func (n *Node) Status() Status {
 		Role: n.cfg.Role, EUI64: n.cfg.Addr, State: n.stateName(), Synced: n.Synced(), ASN: n.asn, Hint: n.hint(),
 		BeaconKey: n.keys.beacon, DataKey: n.keys.data, Thresholds: n.cfg.Thresholds,
 		RadioOK: n.engine.RadioOK, Queued: int(n.engine.Queued),
-		Counters: map[string]uint64{}, Drops: maps.Clone(n.pastDrops), Members: []Member{},
+		Counters: map[string]uint64{}, Drops: maps.Clone(n.drops), Members: []Member{},
+		Protection: n.cfg.Protection, Sources: []Source{}, Blacklist: n.blacklist(), Alarms: append([]Alarm{}, n.court.alarms...),
 	}
 	for i, count := range n.engine.Counters {
 		if c := tsch.Counter(i); c.IsDrop() {
@@ -102,7 +113,7 @@ func (n *Node) describeRouting(s *Status) {
 		return
 	}
 	place := n.router.Member.Place()
-	s.Link = n.ownReport().link(true)
+	s.Link, s.Sources = linkOf(n.ownReport(), true), n.sources()
 	s.TimeParent, s.Hops, s.Address, s.Routed = n.uplink.parent, n.router.Hops(), n.Address(), place.Reachable
 	if place.Root.IsValid() {
 		s.DODAGVersion = &place.Version
@@ -110,24 +121,25 @@ func (n *Node) describeRouting(s *Status) {
 }
 
 func (n *Node) describeMember(addr radio.EUI64, m *member) Member {
-	d := Member{EUI64: addr, Synced: m.synced, SilentS: math.Round(n.now.Sub(m.heard).Seconds()), Datagrams: m.datagrams}
-	if m.reports || m.RSSI != 0 {
-		d.Link = m.link(m.reports)
+	d := Member{EUI64: addr, Synced: m.synced && !m.report.Doubtful, DataKey: m.report.DataKey, Provisioned: m.sealed, Blacklisted: n.banned(addr) != nil,
+		SilentS: math.Round(n.now.Sub(m.heard).Seconds()), Datagrams: m.datagrams}
+	if m.reports || m.report.RSSI != 0 {
+		d.Link = linkOf(m.report, m.reports)
 	}
 	d.TimeParent, d.Hops = n.Route(addr)
 	if d.Routed = d.Hops > 0; d.TimeParent != 0 {
 		d.Address = ipv6.InPrefix(n.cfg.Network.Prefix, addr)
-	} else if !m.reports && m.RSSI != 0 { // it has no RPL, but asks us for the time
+	} else if !m.reports && m.report.RSSI != 0 { // it has no RPL, but asks us for the time
 		d.TimeParent, d.Hops = n.cfg.Addr, 1
 	}
 	return d
 }
 
-func (r report) link(hasDrift bool) Link {
-	l := Link{Rank: r.Rank, RSSI: r.RSSI, ETX: float64(r.ETX) / 16}
+func linkOf(r wire.Report, hasDrift bool) Link {
+	l := Link{Rank: r.Rank, RSSI: r.RSSI, ETX: math.Round(100*r.ETX) / 100}
 	l.OffsetUS = new(float64(r.Offset) / float64(time.Microsecond))
 	if hasDrift {
-		l.Drift = new(radio.PPM(r.Drift) / 1000)
+		l.Drift = new(radio.PPM(math.Round(1000*float64(r.Drift)) / 1000))
 	}
 	return l
 }
@@ -142,6 +154,8 @@ func (n *Node) stateName() string {
 		return "recovering"
 	case n.phase == scanning:
 		return "scanning"
+	case n.defence.doubtful:
+		return "doubtful"
 	case n.Synced():
 		return "following"
 	}

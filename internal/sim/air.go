@@ -67,7 +67,7 @@ func (s *Sim) onAir(from *emu.Antenna, signal *emu.Signal) {
 	if isBeacon {
 		asn, placed = beacon.ASN, true
 	}
-	if n != nil && parsed && placed && f.Level != security.None {
+	if n != nil && n.Honest() && parsed && placed && f.Level != security.None {
 		s.logNonce(n, &f, asn)
 	}
 	s.capture(capture.Record{Time: time.Duration(signal.SFD), Channel: signal.Channel, ASN: asn, HasASN: placed, PSDU: signal.PSDU()})
@@ -89,7 +89,7 @@ func (s *Sim) onReceive(at *emu.Antenna, signal *emu.Signal) {
 		f   frame.Frame
 	)
 	n := s.Cluster.Node(at.ID)
-	if n == nil || !s.counting() || !synced(n) || !parse(signal, &buf, &f) || !f.AckRequest || f.Dst != frame.Extended(cluster.Address(at.ID)) {
+	if n == nil || !n.Honest() || !s.counting() || !synced(n) || !parse(signal, &buf, &f) || !f.AckRequest || f.Dst != frame.Extended(cluster.Address(at.ID)) {
 		return
 	}
 	asn, late, placed := s.slotOf(n, signal.SFD, false)

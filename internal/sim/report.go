@@ -57,12 +57,12 @@ func (s *Sim) Report() *Report {
 	r := &Report{
 		Seed: s.options.Seed, VirtualSeconds: time.Duration(s.now()).Seconds(), WallSeconds: time.Since(s.began).Seconds(),
 		Error: s.total.errors.spread(), SyncRate: s.total.syncRate(), Acks: s.acks, Delivery: s.delivery.Delivery,
-		Routes: s.routes.Routes, Alarms: []Alarm{}, NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
+		Routes: s.routes.Routes, Alarms: append([]Alarm{}, s.alarms...), NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
 	}
 	for i, n := range s.Cluster.Nodes {
 		w := &s.watches[i]
 		report := NodeReport{
-			ID: n.ID(), Honest: true, Running: n.Running(), Synced: synced(n), Routed: s.routed(n), Hops: s.hops(n),
+			ID: n.ID(), Honest: n.Honest(), Running: n.Running(), Synced: synced(n), Routed: s.routed(n), Hops: s.hops(n),
 			Desyncs: n.Desyncs() - w.earlyDesyncs, Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n),
 		}
 		if parent := s.parent(n); parent != nil {

@@ -45,6 +45,7 @@ type Sim struct {
 	acks     Acks
 	nonces   nonceLog
 	delivery deliveryLog
+	alarms   []Alarm
 	routes   routeLog
 	ciphers  map[security.Key]*security.Cipher
 }
@@ -111,6 +112,11 @@ func (s *Sim) now() emu.Time { return s.Cluster.World.Now() }
 func (s *Sim) counting() bool { return s.now() >= emu.Time(s.scenario.Warmup) }
 
 func (s *Sim) onNotice(id int, n node.Notice) {
+	if a := n.Alarm; a != nil {
+		if accused := s.Cluster.NodeAt(a.Node); accused != nil {
+			s.alarms = append(s.alarms, Alarm{time.Duration(s.now()).Round(time.Millisecond).Seconds(), accused.ID(), a.Kind, a.Blacklisted})
+		}
+	}
 	if s.options.OnNotice != nil {
 		s.options.OnNotice(s.now(), id, n)
 	}

@@ -88,7 +88,7 @@ func (s *Sim) sample() {
 		if !n.Synced() {
 			w.wasInStep, w.parent = false, 0
 		}
-		if !n.Powered() || !s.counting() {
+		if !n.Powered() || !s.counting() || !n.Honest() {
 			continue
 		}
 		if station, ok := n.(*cluster.Station); ok && n.Synced() && s.head.known() {

@@ -2,6 +2,7 @@
 package state
 
 import (
+	"net/netip"
 	"slices"
 	"time"
 
@@ -27,6 +28,9 @@ type State struct {
 
 	// DODAGVersion is the last that a head has advertised.
 	DODAGVersion *uint8 `json:"dodag_version,omitzero"`
+
+	// Bans is a head's blacklist.
+	Bans []Ban `json:"blacklist,omitzero"`
 
 	// Lost is set when the address has an unknown past: it is configured, and
 	// there is no file.
@@ -55,6 +59,21 @@ type Anchor struct {
 	Slot  time.Duration `json:"slot_ns"`
 	Rate  radio.PPM     `json:"rate_ppm"`
 }
+
+// Ban is a blacklisted node, or a range of blocked hosts.
+type Ban struct {
+	Node   radio.EUI64  `json:"node,omitzero"`
+	Hosts  netip.Prefix `json:"hosts,omitzero"`
+	Kind   string       `json:"kind"` // one of these, or that of an alarm
+	Reason string       `json:"reason,omitzero"`
+	Until  radio.ASN    `json:"until_asn,omitzero"` // 0 for never
+}
+
+// The kinds of ban that follow no alarm.
+const (
+	BanOperator = "operator"
+	BanFlood    = "flood"
+)
 
 // Span returns the span that covers all the keys with these fingerprints.
 func (s *State) Span(keys []string) Span {

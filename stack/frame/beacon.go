@@ -18,6 +18,8 @@ type Beacon struct {
 	// Hopping, whose id carries it: stock motes refuse a beacon with an unknown IE, but
 	// take any id.
 	IdleListening bool
+	// Doubtful says, in the same way, that the sender does not trust its own time.
+	Doubtful bool
 }
 
 const (
@@ -79,7 +81,9 @@ func (p *beaconParser) parseNested(id ieID, content []byte) (err error) {
 		p.Timeslot, err = parseTimeslot(content)
 	case ieHopping:
 		p.Hopping, err = parseHopping(content)
-		p.IdleListening = p.Hopping.Len() > 0 && content[0] == idleListeningID
+		if p.Hopping.Len() > 0 && content[0]&^(idleListeningFlag|doubtfulFlag) == flaggedID {
+			p.IdleListening, p.Doubtful = content[0]&idleListeningFlag != 0, content[0]&doubtfulFlag != 0
+		}
 	case ieSlotframe:
 		p.Slotframe, err = parseSlotframe(content)
 	default:
@@ -118,7 +122,7 @@ func (b *Beacon) appendMLME(dst []byte) []byte {
 	dst = binary.LittleEndian.AppendUint32(dst, uint32(b.ASN))
 	dst = append(dst, byte(b.ASN>>32), b.JoinMetric)
 	dst = appendTimeslot(dst, &b.Timeslot)
-	dst = appendHopping(dst, &b.Hopping, b.IdleListening)
+	dst = appendHopping(dst, &b.Hopping, b.hoppingID())
 	dst = appendSlotframe(dst, &b.Slotframe)
 
 	appendIE(dst[:start], ieMLME, len(dst)-nested) // now that the length is known

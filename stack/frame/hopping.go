@@ -49,10 +49,26 @@ func (h Hopping) Channel(asn radio.ASN, offset uint16) radio.Channel {
 // length (2 bytes), the list, and the current hop (2 bytes).
 const (
 	hoppingID       = 1
-	idleListeningID = 0x49
 	hoppingPHYLen   = 7
 	hoppingFixedLen = 1 + hoppingPHYLen + 2 + 2
 )
+
+// The ids that carry a Beacon's flags.
+const flaggedID, idleListeningFlag, doubtfulFlag = 0x48, 1, 2
+
+func (b *Beacon) hoppingID() byte {
+	id := byte(flaggedID)
+	if b.IdleListening {
+		id |= idleListeningFlag
+	}
+	if b.Doubtful {
+		id |= doubtfulFlag
+	}
+	if id == flaggedID {
+		return hoppingID
+	}
+	return id
+}
 
 // parseHopping takes Contiki-NG's one byte a channel, or the standard's two.
 func parseHopping(content []byte) (Hopping, error) {
@@ -82,13 +98,9 @@ func parseHopping(content []byte) (Hopping, error) {
 	return NewHopping(list[:n])
 }
 
-func appendHopping(dst []byte, h *Hopping, idleListening bool) []byte {
+func appendHopping(dst []byte, h *Hopping, id byte) []byte {
 	if h.n == 0 {
 		return append(appendIE(dst, ieHopping, 1), 0)
-	}
-	id := byte(hoppingID)
-	if idleListening {
-		id = idleListeningID
 	}
 	var phy [hoppingPHYLen]byte
 	dst = append(appendIE(dst, ieHopping, hoppingFixedLen+h.Len()), id)

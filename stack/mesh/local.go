@@ -38,6 +38,9 @@ func (r *Router) accept(p ipv6.Packet, a Arrival) {
 
 func (r *Router) acceptRPL(p ipv6.Packet, code uint8, body []byte, a Arrival) {
 	m, err := message.Parse(code, body)
+	if dio, ok := m.(*message.DIO); ok && err == nil && p.Src() == ipv6.LinkLocal(a.From) {
+		defer r.host.Advertised(a.From, dio.Rank) // once RPL knows the DODAG
+	}
 	switch src := p.Src(); {
 	case err != nil:
 		r.drop(dropMalformed)

@@ -28,6 +28,8 @@ type Host interface {
 	Deliver(p ipv6.Packet) (taken bool)
 	// Active tells a root's host that a packet has come from a member.
 	Active(member radio.EUI64)
+	// Advertised tells of the rank in a neighbour's DIO.
+	Advertised(from radio.EUI64, rank message.Rank)
 	// RPLChanged must not call back.
 	RPLChanged(rpl.Change)
 }
@@ -137,6 +139,12 @@ func (r *Router) Receive(now radio.Instant, a Arrival, payload []byte) {
 	} else if p != nil {
 		r.route(p, a)
 	}
+}
+
+// Probe asks a neighbour for its rank. Its ACK measures its link and its time as well.
+func (r *Router) Probe(now radio.Instant, neighbour radio.EUI64) {
+	r.now = now
+	(*rplHost)(r).SendRPL(ipv6.LinkLocal(neighbour), &message.DIS{})
 }
 
 // transmit sends a packet over one hop.

@@ -13,12 +13,15 @@ const (
 	// A DAO-ACK is awaited for firstWait and perLevel for each hop, then ever longer.
 	firstWait, perLevel, longestWait = 4 * time.Second, time.Second, time.Minute
 
+	deepLevel = 12 // beyond which a rank may hold penalties rather than hops
+
 	rejected = 128 // and any higher status
 )
 
 // daoState is a member's telling the root how to reach it.
 type daoState struct {
 	sequence   uint8
+	everAcked  bool
 	at         radio.Instant // of the next DAO
 	wait       time.Duration // for the answer to the last; zero if none is awaited
 	validUntil radio.Instant // the route that the root has acknowledged
@@ -36,7 +39,7 @@ func (m *Member) tickDAO() {
 		return
 	}
 	if d.wait == 0 {
-		d.sequence, d.wait = NextVersion(d.sequence), firstWait+time.Duration(m.level(m.dio.Rank))*perLevel
+		d.sequence, d.wait = NextVersion(d.sequence), firstWait+time.Duration(min(m.level(m.dio.Rank), deepLevel))*perLevel
 	} else {
 		d.wait = d.wait * 3 / 2
 	}
@@ -69,7 +72,7 @@ func (m *Member) onDAOAck(ack *message.DAOAck) {
 	}
 	life := lifetime(m.dio.Config.Lifetime, m.dio.Config)
 	d.wait, d.validUntil, d.at = 0, m.now.Add(life), m.now.Add(between(m.rand, life/2, life*5/6))
-	if !m.trickle.running() {
+	if d.everAcked = true; !m.trickle.running() {
 		m.trickle.start(m.dio.Config, m.now, m.rand)
 	}
 }

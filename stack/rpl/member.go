@@ -16,6 +16,10 @@ const migrationTime = 5 * time.Second
 
 // Member is a router in a DODAG.
 type Member struct {
+	// Penalty, if set, returns the hops to add to the path through a neighbour. It must
+	// not call back, other than to Place.
+	Penalty func(radio.EUI64) float64
+
 	addr radio.EUI64
 	host Host
 	rand *rand.Rand
@@ -62,13 +66,14 @@ type Place struct {
 	// These are valid once a DODAG has been heard.
 	Root   netip.Addr
 	Prefix netip.Prefix
+	MinHop int
 }
 
 // Place returns the present one.
 func (m *Member) Place() Place {
 	p := Place{Rank: m.dio.Rank, Version: m.dio.Version, Root: m.dio.DODAG, Reachable: m.parent != nil && m.now < m.dao.validUntil}
 	if m.dio.Config != nil {
-		p.Prefix = m.dio.Prefix.Prefix
+		p.Prefix, p.MinHop = m.dio.Prefix.Prefix, m.minHop()
 	}
 	if m.parent != nil {
 		p.Parent, p.ETX, p.RSSI, p.Depth = m.parent.addr, m.parent.etx, m.parent.rssi, m.level(m.dio.Rank)-1
@@ -195,8 +200,8 @@ func (m *Member) follow(from radio.EUI64, d *message.DIO) bool {
 }
 
 func (m *Member) onDIO(from radio.EUI64, rssi radio.DBm, d *message.DIO, multicast bool) {
-	if d.Rank < message.Rank(m.dio.Config.MinHopRankIncrease) {
-		return // lower than a root's
+	if level := m.level(d.Rank); level < 1 || level == 1 && from != ipv6.EUI64Of(m.dio.DODAG) {
+		return // only the root has such a rank
 	}
 	n := m.neighbours.entry(from, m.parent)
 	n.hear(m.now, rssi)
@@ -210,6 +215,14 @@ func (m *Member) onDIO(from radio.EUI64, rssi radio.DBm, d *message.DIO, multica
 	}
 	if multicast && d.Rank < m.dio.Rank && d.Rank == n.rank {
 		m.trickle.heard++
+	}
+	// A longer leap is a node that has found a way round a parent of last resort.
+	leap, child := m.level(n.rank)-m.level(d.Rank), m.now < n.childUntil
+	if n != m.parent && leap < lastResortGain && (leap > 1 || child && d.Rank < min(n.rank, m.dio.Rank)) {
+		n.quarantinedUntil = m.now.Add(quarantine)
+	}
+	if d.Rank == message.InfiniteRank && multicast {
+		n.childUntil = 0
 	}
 	n.rank, n.dtsn = d.Rank, d.DTSN
 	switch {

@@ -37,6 +37,10 @@ type neighbour struct {
 
 	unanswered int // attempts in a row that are too few to count as a failure yet
 
+	penalty int // added to the rank through it
+	// quarantinedUntil keeps it from luring us from a parent that works.
+	quarantinedUntil radio.Instant
+
 	childUntil  radio.Instant
 	betterSince radio.Instant // than the parent; zero if it is not
 	correctAt   radio.Instant // when it may next be told our rank

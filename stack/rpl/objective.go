@@ -21,7 +21,7 @@ func (m *Member) rankThrough(n *neighbour) message.Rank {
 		const maxStep = 9
 		increase = m.minHop() * int(max(1, min(math.Round(3*n.etx-2), maxStep)))
 	}
-	return message.Rank(min(int(n.rank)+increase, int(message.InfiniteRank)))
+	return message.Rank(min(int(n.rank)+increase+n.penalty, int(message.InfiniteRank)))
 }
 
 // switchMargin returns by how much a path must be better to be worth a change at

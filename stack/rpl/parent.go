@@ -1,6 +1,7 @@
 package rpl
 
 import (
+	"slices"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -15,6 +16,10 @@ const (
 	// lastResort is the silence after which a member leaves its only parent. It
 	// outlasts a head's reboot, and leaves time to find another before sync is lost.
 	lastResort = 45 * time.Second
+	// quarantine gives the head time to judge a rank that has leapt down, or led to a loop.
+	quarantine = 2 * time.Minute
+	// lastResortGain, in hops, is more than measuring a link could take back.
+	lastResortGain = 10
 	// poisonTime lets our poison reach the descendants that are in range.
 	poisonTime = 6 * time.Second
 )
@@ -24,6 +29,11 @@ func (m *Member) review() {
 	m.reviewAt = m.now.Add(reviewPeriod)
 	if m.dio.Config == nil || m.now < m.holdUntil {
 		return
+	}
+	for _, n := range m.neighbours {
+		if m.Penalty != nil && n.rank != message.InfiniteRank {
+			n.penalty = int(m.Penalty(n.addr) * float64(m.minHop()))
+		}
 	}
 	best, trouble := m.best(), m.trouble()
 	switch p := m.parent; {
@@ -46,6 +56,8 @@ func (m *Member) trouble() string {
 	switch p := m.parent; {
 	case p == nil:
 		return "it has a path to the head"
+	case !m.allows(m.rankThrough(p)) && p.penalty > 0 && p.rank != message.InfiniteRank:
+		return "the last one is not trusted"
 	case !m.allows(m.rankThrough(p)):
 		return "the last one has no path to the head"
 	case p.failing(m.now):
@@ -57,7 +69,7 @@ func (m *Member) trouble() string {
 // best returns the best parent other than the present one, or nil.
 func (m *Member) best() (best *neighbour) {
 	for _, n := range m.neighbours {
-		if n == m.parent || n.rank == message.InfiniteRank || n.failures > 1 || !m.feasible(n) || !m.allows(m.rankThrough(n)) {
+		if !m.isSpare(n) {
 			n.betterSince = 0
 		} else if best == nil || m.rankThrough(n) < m.rankThrough(best) {
 			best = n
@@ -66,11 +78,30 @@ func (m *Member) best() (best *neighbour) {
 	return best
 }
 
+// Spares returns the neighbours that could be the parent in its place, the best first.
+func (m *Member) Spares() (addrs []radio.EUI64) {
+	if m.parent == nil {
+		return nil
+	}
+	spares := slices.DeleteFunc(slices.Clone(m.neighbours), func(n *neighbour) bool { return !m.isSpare(n) })
+	slices.SortStableFunc(spares, func(a, b *neighbour) int { return int(m.rankThrough(a)) - int(m.rankThrough(b)) })
+	for _, n := range spares {
+		addrs = append(addrs, n.addr)
+	}
+	return addrs
+}
+
+func (m *Member) isSpare(n *neighbour) bool {
+	return n != m.parent && n.rank != message.InfiniteRank && n.failures <= 1 && m.feasible(n) && m.allows(m.rankThrough(n))
+}
+
 // worthSwitching has a promising link measured before it is relied on.
 func (m *Member) worthSwitching(n *neighbour) bool {
 	gain := int(m.rankThrough(m.parent)) - int(m.rankThrough(n))
 	switch {
-	case gain < m.switchMargin()/2:
+	case gain > lastResortGain*m.minHop() && (m.parent.penalty > 0 || m.now >= n.quarantinedUntil):
+		return true
+	case gain < m.switchMargin()/2 || m.now < n.quarantinedUntil || n.penalty > lastResortGain*m.minHop():
 		n.betterSince = 0
 		return false
 	case n.betterSince == 0:
@@ -89,13 +120,14 @@ func (m *Member) adopt(n *neighbour, reason string) {
 	if n != old {
 		m.host.RPLChanged(Change{NewParent, n.addr, reason})
 	}
-	if m.migrating && m.trickle.running() {
-		// Our descendants can start on their routes while we see to ours.
+	if old == nil {
+		m.search.attached(m)
+	}
+	// Only a newcomer waits for its route before it advertises. Otherwise there are
+	// descendants waiting, who can start on their routes while we see to ours.
+	if (m.migrating || old == nil) && m.dao.everAcked {
 		m.trickle.start(m.dio.Config, m.now, m.rand)
 		m.announce()
-	} else if old == nil {
-		m.trickle, m.announceAt = trickle{}, 0 // until the root has a route to us
-		m.search.attached(m)
 	}
 	m.migrating = false
 	m.dio.Rank = m.rankThrough(n)
@@ -184,6 +216,7 @@ func (m *Member) Leans(now radio.Instant, from radio.EUI64, rssi radio.DBm) {
 func (m *Member) Looped(now radio.Instant) {
 	if m.now = now; m.parent != nil {
 		m.parent.rank, m.holdUntil = message.InfiniteRank, 0
+		m.parent.quarantinedUntil = now.Add(quarantine)
 		m.review()
 	}
 }

@@ -13,11 +13,12 @@ const firstBeacon = 300 * time.Millisecond
 
 // beaconPlan says when to send beacons. Its zero value sends none.
 type beaconPlan struct {
-	period time.Duration // zero when off
-	at     radio.Instant
-	metric uint8
-	turn   radio.ASN // beacons sent, which picks the next one's channel
-	passed int       // cells let go by, waiting for that channel
+	period   time.Duration // zero when off
+	at       radio.Instant
+	metric   uint8
+	doubtful bool
+	turn     radio.ASN // beacons sent, which picks the next one's channel
+	passed   int       // cells let go by, waiting for that channel
 }
 
 func (b *beaconPlan) start(metric uint8, at radio.Instant) {

@@ -29,10 +29,14 @@ const (
 	OpPermit
 	// OpFollow changes the time parent: Peer.
 	OpFollow
-	// OpAdvertise starts beacons, quickly at first: Metric.
+	// OpAdvertise starts beacons, quickly at first: Metric, and On if they are to
+	// say that our time is in doubt.
 	OpAdvertise
 	// OpMetric changes the join metric of the beacons, and not their pace: Metric.
 	OpMetric
+	// OpHold, with On, sets the grid and stops steering it by the time parent: Grid.
+	// Without, it resumes. Each counts as a sample for the sync timeout.
+	OpHold
 	// OpSend queues a frame: Peer (0 for broadcast), Payload, Urgent.
 	OpSend
 	// OpCapture turns EventFrame on or off: On.

@@ -51,6 +51,7 @@ type Engine struct {
 	sealed    radio.ASN // Status.Unused, as the last secured network left it
 
 	servo     servo.Servo
+	holding   bool
 	keepAlive keepAlive
 	beacons   beaconPlan
 	queue     queue
@@ -151,6 +152,9 @@ func (e *Engine) execute(c *Command) {
 		e.follow(c.Peer, now)
 	case OpAdvertise:
 		e.beacons.start(c.Metric, now.Add(e.jitter(firstBeacon, 1)))
+		e.beacons.doubtful = c.On
+	case OpHold:
+		e.hold(c.On, c.Grid, now)
 	case OpMetric:
 		e.beacons.metric = c.Metric
 	case OpSend:
@@ -184,7 +188,7 @@ func (e *Engine) leave() {
 	*s = Status{Epoch: s.Epoch, RadioOK: s.RadioOK, Unused: s.Unused, Counters: s.Counters}
 	e.queue.n, e.seen.n, e.shortcut, e.crowd = 0, 0, 0, crowd{}
 	e.permit, e.alias, e.beacons, e.keepAlive = Window{}, 0, beaconPlan{}, keepAlive{}
-	e.reportAt = 0
+	e.reportAt, e.holding = 0, false
 	if s.RadioOK {
 		e.check(e.radio.Off())
 	}

@@ -34,6 +34,9 @@ const (
 	// EventSent is the end of a unicast that was tried: Peer, Attempts, Acked,
 	// and the ACK's RSSI and Key.
 	EventSent
+	// EventSample is an authentic measurement of a neighbour's time, by a frame or by an
+	// ACK: Peer, Offset, and the Grid that it is from.
+	EventSample
 	// EventFault is a radio that failed, or a command that was refused: Payload
 	// is the text.
 	EventFault
@@ -59,6 +62,7 @@ type Event struct {
 	ASN       radio.ASN // of At, if there is a grid
 	Peer      radio.EUI64
 	Offset    time.Duration // the peer's slot boundary minus ours
+	Grid      Grid
 	Payload   Payload
 	Beacon    frame.Beacon
 	Status    Status

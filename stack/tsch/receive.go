@@ -111,17 +111,20 @@ func (e *Engine) accept(s *slot, inWindow bool) {
 	}
 
 	offset := e.rx.SFD.Sub(s.sfd)
+	news := f.Type == frame.TypeData && (ours || public) && e.takeData(s, ours, offset)
+	// The sample goes first, so that what a frame says is weighed with its time known.
+	e.measure(from, s.asn, servo.Sample{At: e.rx.SFD, Kind: servo.Frame, Offset: offset})
 	switch {
 	case f.Type == frame.TypeBeacon:
 		if from == e.status.Parent {
 			e.noteShortcut(e.event.Beacon.IdleListening)
 		}
 		e.announce(EventBeacon, offset)
-	case ours || public:
-		e.acceptData(s, ours, offset)
-	}
-	if from == e.status.Parent {
-		e.sample(s.asn, servo.Sample{At: e.rx.SFD, Kind: servo.Frame, Offset: offset})
+	case news:
+		p := &e.event.Payload
+		p.Len = uint8(copy(p.Data[:], f.Payload()))
+		e.event.Broadcast, e.expecting = !ours, p.Len > 0
+		e.announce(EventData, offset)
 	}
 }
 
@@ -133,23 +136,21 @@ func (e *Engine) readBeacon() bool {
 	return true
 }
 
-func (e *Engine) acceptData(s *slot, unicast bool, offset time.Duration) {
+// takeData acknowledges a data frame, and reports whether it is to be passed on.
+func (e *Engine) takeData(s *slot, unicast bool, offset time.Duration) bool {
 	f := &e.frame
 	if len(f.Payload()) > 0 && e.port.Backlogged() {
 		e.count(DropBacklog)
-		return
+		return false
 	}
 	if unicast && f.AckRequest {
 		e.acknowledge(s, -offset)
 	}
 	if unicast && f.HasSeq && e.seen.repeats(f.Src.Long, f.Seq, e.rx.SFD) {
 		e.count(DropDuplicate)
-		return
+		return false
 	}
-	p := &e.event.Payload
-	p.Len = uint8(copy(p.Data[:], f.Payload()))
-	e.event.Broadcast, e.expecting = !unicast, p.Len > 0
-	e.announce(EventData, offset)
+	return true
 }
 
 // announce passes the frame received on to the control side.

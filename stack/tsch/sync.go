@@ -94,10 +94,34 @@ func (e *Engine) answered(now radio.Instant) {
 	e.keepAlive.heard = true
 }
 
+// hold leaves the grid to the control side, or takes it back.
+func (e *Engine) hold(on bool, g Grid, now radio.Instant) {
+	switch s := &e.status; {
+	case s.Parent == 0:
+	case on && g.Slot == s.Grid.Slot && g.At(e.next, 0).Sub(s.Grid.At(e.next, 0)).Abs() < time.Second:
+		s.Grid, s.Heard, e.holding = g, now, true
+	case !on && e.holding:
+		e.holding = false
+		e.servo.NewSource()
+		e.hurryKeepAlive(now)
+	}
+}
+
+// measure passes on an authentic measurement of any neighbour, and steers by the parent's.
+func (e *Engine) measure(from radio.EUI64, asn radio.ASN, m servo.Sample) {
+	v := &e.event
+	v.Peer, v.Offset, v.Grid = from, e.servo.Unbias(m), e.status.Grid
+	e.emit(EventSample, m.At)
+	if from == e.status.Parent {
+		if e.keepAlive.heard = true; !e.holding {
+			e.sample(asn, m)
+		}
+	}
+}
+
 // sample steers the grid by an authentic measurement of the parent.
 func (e *Engine) sample(asn radio.ASN, m servo.Sample) {
 	s := &e.status
-	e.keepAlive.heard = true
 	correction, accepted := e.servo.Update(m)
 	if !accepted {
 		// If the grid is what is wrong, second opinions must come while it is near.

@@ -26,7 +26,7 @@ func (e *Engine) transmit(s *slot, p *plan, now radio.Instant) bool {
 
 func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
 	b := frame.Beacon{
-		ASN: s.asn, JoinMetric: e.beacons.metric,
+		ASN: s.asn, JoinMetric: e.beacons.metric, Doubtful: e.beacons.doubtful,
 		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe, IdleListening: e.listensWhenIdle(),
 	}
 	sender := e.sender(s.asn, frame.TypeBeacon)
@@ -123,10 +123,10 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 		acked = !nack
 		if p.to == e.status.Parent {
 			e.answered(sfd)
-			if timed {
-				// The parent timed the frame as it was sent, not as it was meant to be.
-				e.sample(s.asn, servo.Sample{At: sfd, Kind: servo.Ack, Offset: correction + sfd.Sub(s.sfd)})
-			}
+		}
+		if timed {
+			// The neighbour timed the frame as it was sent, not as it was meant to be.
+			e.measure(p.to, s.asn, servo.Sample{At: sfd, Kind: servo.Ack, Offset: correction + sfd.Sub(s.sfd)})
 		}
 	}
 	// If our own stall or radio may have hidden the ACK, that is no fault of the neighbour's.

@@ -33,6 +33,11 @@ func (c *Command) Validate() error {
 	switch c.Op {
 	case OpPermit, OpFollow, OpAdvertise, OpMetric, OpSend, OpCapture, OpStop:
 		return nil
+	case OpHold:
+		if c.On && !c.Grid.fits(c.Grid.Slot) {
+			return errGrid
+		}
+		return nil
 	case OpKeys:
 		return c.Keys.validate()
 	case OpLimits:
