@@ -122,6 +122,7 @@ func (d *daemon) reloadKeys(n config.Node) ([]string, error) {
 func (d *daemon) adopt(next *config.Daemon, isNew bool) []string {
 	old := d.cfg
 	d.cfg, d.reload.taken = old.WithHot(next), next
+	d.node.SetProtection(d.cfg.Protection, d.cfg.Firewall)
 	if d.cfg.Thresholds != old.Thresholds {
 		d.node.SetThresholds(d.cfg.Thresholds)
 	}

@@ -67,6 +67,7 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 	d.health.start(d.cfg)
 	d.node, err = node.New(node.Config{
 		Role: d.cfg.Node.Role, Addr: addr, Network: d.cfg.Network, Thresholds: d.cfg.Thresholds, Keys: d.keys, State: self.stored,
+		Protection: d.cfg.Protection, Firewall: d.cfg.Firewall,
 		Boot: greeting.Boot, Wall: greeting.Wall, Alone: d.cfg.Emulation != nil, Rand: random,
 	}, (*nodeHost)(d))
 	return err
