@@ -13,6 +13,9 @@ import (
 const (
 	queueSize = 4096
 	closeTime = 2 * time.Second
+	// lingerTime keeps the process there after its last words. The journal looks up
+	// a sender's unit as it reads the entry, and files it under none if it has gone.
+	lingerTime = 500 * time.Millisecond
 )
 
 // Entry is one thing to log. The fields after Text are left out when zero.
@@ -34,6 +37,7 @@ type Book struct {
 	limiter limiter
 	queue   chan slog.Record
 	lost    int
+	failed  bool
 	done    chan struct{}
 }
 
@@ -57,6 +61,7 @@ func (b *Book) Write(e Entry) {
 	if !b.Enabled(e.Event) {
 		return
 	}
+	b.failed = b.failed || e.Event == Failed
 	if e.Event.Unlimited {
 		b.put(e, 0)
 	} else {
@@ -78,6 +83,9 @@ func (b *Book) Close() {
 	select {
 	case <-b.done:
 	case <-time.After(closeTime):
+	}
+	if b.failed {
+		time.Sleep(lingerTime)
 	}
 }
 

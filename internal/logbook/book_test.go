@@ -133,3 +133,11 @@ func TestABlockedLogHoldsNobodyUpAndOwnsToItsLosses(t *testing.T) {
 		t.Error("the loss went unreported")
 	}
 }
+
+func TestAFailureKeepsTheProcessThereForTheJournal(t *testing.T) {
+	b, began := New(NewPlainHandler(io.Discard), time.Now), time.Now()
+	b.Write(Entry{Event: Failed})
+	if b.Close(); time.Since(began) < lingerTime {
+		t.Error("Close returned at once")
+	}
+}
