@@ -43,6 +43,7 @@ scenario = "cluster.toml"
 speed = %d
 [network]
 eb_period = "2s"
+tun = "tsch0"
 [metrics]
 listen = 9464
 [realtime]
@@ -66,6 +67,7 @@ func TestService(t *testing.T) {
 	passed := t.Run("install makes keys and starts nothing", c.install) &&
 		t.Run("the shipped config says what to fill in", c.startUnconfigured) &&
 		t.Run("the service leads as its own user", c.lead) &&
+		t.Run("ping reaches a member through the interface", c.ping) &&
 		t.Run("the socket and keys are closed to others", c.keepOthersOut) &&
 		t.Run("a key is rotated", c.rotateKey) &&
 		t.Run("reload applies a good file and survives a bad one", c.reload) &&
@@ -117,6 +119,11 @@ func (c *container) lead(t *testing.T) {
 	c.run(t, "curl -fsS http://127.0.0.1:9464/metrics", "tschd_")
 }
 
+func (c *container) ping(t *testing.T) {
+	c.awaitEntry(t, logbook.InterfaceReady, "")
+	c.await(t, "ping -6 -n -c 1 -W 5 -s 1232 fd00::3", "1240 bytes from fd00::3")
+}
+
 func (c *container) keepOthersOut(t *testing.T) {
 	c.run(t, "runuser -u tschd -- tschd status", member)
 	c.refuse(t, "runuser -u nobody -- tschd status", "/run/tschd/control")
@@ -164,7 +171,7 @@ func (c *container) reload(t *testing.T) {
 	c.awaitEntry(t, logbook.Reloaded, "'REASON=no value in effect has changed'")
 
 	c.run(t, "sed -i 's/^max_retries = 7/max_retrys = 3/' "+configPath+"; systemctl reload tschd")
-	contains(t, "the rejection", c.awaitEntry(t, logbook.ReloadRejected, "PRIORITY=3")["REASON"], configPath+":12", "max_retries?")
+	contains(t, "the rejection", c.awaitEntry(t, logbook.ReloadRejected, "PRIORITY=3")["REASON"], configPath+":13", "max_retries?")
 	c.awaitStatusLine(t, "2 of 2 members synced, data key 3, last reload rejected")
 
 	c.run(t, "sed -i 's/^max_retrys/max_retries/' "+configPath+"; systemctl reload tschd")
