@@ -9,6 +9,7 @@ import (
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/state"
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/frame"
 	"github.com/tschd/tschd/stack/ipv6"
@@ -20,14 +21,14 @@ import (
 const (
 	child radio.EUI64 = 0x0200000000000003
 
-	// goodReport is of -1.5 µs, 12.5 ppm, rank 256, -70 dBm and an ETX of 1.5.
-	goodReport = "\x01\xff\xff\xfa\x24\x00\x00\x30\xd4\x01\x00\xba\x18"
+	// goodReport is of -1.5 µs, 12.5 ppm, rank 256, -70 dBm and an ETX of 1.5, and nothing more.
+	goodReport = "\x01\xff\xff\xfa\x24\x00\x00\x30\xd4\x01\x00\xba\x18\x00\x00\x00\x00\x00\x00\x00"
 )
 
 var prefix = config.DefaultNetwork().Prefix
 
 func ownPort(addr radio.EUI64) netip.AddrPort {
-	return netip.AddrPortFrom(ipv6.InPrefix(prefix, addr), node.Port)
+	return netip.AddrPortFrom(ipv6.InPrefix(prefix, addr), wire.Port)
 }
 
 // receive gives the node a packet from a neighbour.
@@ -78,7 +79,7 @@ func (b *bench) reports(d time.Duration) (sent []ipv6.Packet) {
 		b.status(0, tsch.Status{State: tsch.Following, Heard: b.now, Offset: -1500, Grid: tsch.Grid{Rate: 12.5}})
 		c := b.last[tsch.OpSend]
 		p, _ := decoder.Decode(c.Payload.Bytes(), sixlowpan.Link{Src: frame.Extended(self), Dst: frame.Extended(c.Peer)}, b.now)
-		if _, port, _, _ := p.UDP(); port == node.Port {
+		if _, port, _, _ := p.UDP(); port == wire.Port {
 			sent = append(sent, p)
 		}
 	}
@@ -90,7 +91,7 @@ func TestAMembersReportHasItsFormat(t *testing.T) {
 	if len(sent) != 1 {
 		t.Fatalf("%d reports", len(sent))
 	}
-	if _, _, got, _ := sent[0].UDP(); string(got) != goodReport[:9]+"\x01\x20\xc4\x14" {
+	if _, _, got, _ := sent[0].UDP(); string(got) != goodReport[:9]+"\x01\x20\xc4\x14\x00\x00\x00\x00\x08\x02\x00\x00\x00\x00\x00\x00\x03\x00\x00" {
 		t.Errorf("got %x", got)
 	}
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/tschd/tschd/internal/capture"
 	"github.com/tschd/tschd/internal/cluster"
 	"github.com/tschd/tschd/internal/config"
-	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/testenv"
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/stack/ipv6"
 )
 
@@ -60,7 +60,7 @@ func TestTsharkFindsNothingWrongInRPLAndUDP(t *testing.T) {
 		kinds[strings.Join(strings.Fields(line), " ")]++
 	}
 	// A checksum's status is 1 when it is good, and frames without IPv6 show nothing.
-	for _, kind := range []string{"", "155 0 1", "155 1 1", "155 2 1", "155 3 1", "128 0 1", "129 0 1", "1 3 1", fmt.Sprint(cluster.ReadingPort, " 1"), fmt.Sprint(node.Port, " 1")} {
+	for _, kind := range []string{"", "155 0 1", "155 1 1", "155 2 1", "155 3 1", "128 0 1", "129 0 1", "1 3 1", fmt.Sprint(cluster.ReadingPort, " 1"), fmt.Sprint(wire.Port, " 1")} {
 		if kinds[kind] == 0 {
 			t.Errorf("no %q", kind)
 		}

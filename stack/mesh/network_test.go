@@ -13,6 +13,7 @@ import (
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/mesh"
 	"github.com/tschd/tschd/stack/rpl"
+	"github.com/tschd/tschd/stack/rpl/message"
 	"github.com/tschd/tschd/stack/sixlowpan"
 )
 
@@ -107,8 +108,9 @@ func (n *node) Deliver(p ipv6.Packet) bool {
 	return n.takes
 }
 
-func (n *node) Active(radio.EUI64)    {}
-func (n *node) RPLChanged(rpl.Change) {}
+func (n *node) Active(radio.EUI64)                   {}
+func (n *node) Advertised(radio.EUI64, message.Rank) {}
+func (n *node) RPLChanged(rpl.Change)                {}
 
 func (n *node) parent() int { return int(uint16(n.Member.Place().Parent)) }
 

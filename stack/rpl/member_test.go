@@ -47,7 +47,7 @@ func TestAMemberAdvertisesOnlyOnceItsDAOIsAcknowledged(t *testing.T) {
 }
 
 func TestARouteIsRefreshedBeforeItExpires(t *testing.T) {
-	m := attached(t, 128)
+	m := attached(t, 256)
 	m.wait(15*minute - second)
 	wantSent[*message.DAO](m.host, "early DAOs", global(head), 0)
 	m.wait(10*minute + 2*second)
@@ -61,13 +61,13 @@ func TestARouteIsRefreshedBeforeItExpires(t *testing.T) {
 
 func TestARefusedMemberLeavesForAMinute(t *testing.T) {
 	m := newMember(t, rpl.MRHOF)
-	m.hear(low, 128)
+	m.hear(low, 256)
 	m.acknowledge(128)
 	m.wait(55 * second)
-	m.hear(low, 128)
+	m.hear(low, 256)
 	m.wantParent("after 55 s", 0)
 	m.wait(6 * second)
-	m.hear(low, 128)
+	m.hear(low, 256)
 	m.wantParent("after 61 s", low)
 }
 
@@ -77,7 +77,7 @@ func TestAMemberJoinsNoDODAGThatItCannotServe(t *testing.T) {
 		"no configuration":  func(d *message.DIO) { d.Config = nil },
 		"unknown objective": func(d *message.DIO) { d.Config.OCP = 2 },
 		"no rank step":      func(d *message.DIO) { d.Config.MinHopRankIncrease = 0 },
-		"below a root":      func(d *message.DIO) { d.Config.MinHopRankIncrease = 256 },
+		"below a root":      func(d *message.DIO) { d.Config.MinHopRankIncrease = 512 },
 		"no lifetime":       func(d *message.DIO) { d.Config.LifetimeUnit = 0 },
 		"no prefix":         func(d *message.DIO) { d.Prefix = nil },
 		"not autonomous":    func(d *message.DIO) { d.Prefix.Flags = 0 },
@@ -86,7 +86,7 @@ func TestAMemberJoinsNoDODAGThatItCannotServe(t *testing.T) {
 	} {
 		m := newMember(t, rpl.MRHOF)
 		spoil(&m.dodag)
-		m.hear(low, 128)
+		m.hear(low, 256)
 		m.wait(minute)
 		m.wantParent("of a DODAG with "+name, 0)
 	}
@@ -106,7 +106,7 @@ func TestDISsAreAnsweredIfTheirPredicatesMatch(t *testing.T) {
 		{&message.Solicited{MatchVersion: true, Version: 241, DODAG: global(head)}, 0},
 		{&message.Solicited{MatchDODAG: true, DODAG: global(low)}, 0},
 	} {
-		r, m, from, dis := newRoot(t, rpl.MRHOF), attached(t, 128), ipv6.LinkLocal(high), &message.DIS{Solicited: tc.solicited}
+		r, m, from, dis := newRoot(t, rpl.MRHOF), attached(t, 256), ipv6.LinkLocal(high), &message.DIS{Solicited: tc.solicited}
 		for h, ask := range map[*host]func(netip.Addr){
 			r.host: func(to netip.Addr) { r.Receive(r.now, from, to, dis) },
 			m.host: func(to netip.Addr) { m.Receive(m.now, from, to, strong, dis) },
@@ -125,14 +125,14 @@ func TestDISsAreAnsweredIfTheirPredicatesMatch(t *testing.T) {
 }
 
 func TestAParentsNewDTSNBringsADAO(t *testing.T) {
-	m := attached(t, 128)
+	m := attached(t, 256)
 	m.hear(high, 512)
 	m.dodag.DTSN++
 	m.hear(high, 512)
 	m.wait(5 * second)
 	wantSent[*message.DAO](m.host, "DAOs for a bystander", global(head), 0)
 	m.outbox = nil
-	m.hear(low, 128)
+	m.hear(low, 256)
 	m.acknowledge(0)
 	m.wait(10 * second)
 	equal(m.host, "our own DTSN", taken[*message.DIO](m.host, rpl.AllNodes())[0].DTSN, 241)
