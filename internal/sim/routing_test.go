@@ -167,7 +167,8 @@ func TestOF0DeliversAndCountsWholeSteps(t *testing.T) {
 	}
 }
 
-// Orphans can keep each other's time for ever, so sync_timeout alone would not do.
+// Orphans can keep each other's time for ever, so sync_timeout alone would not do. The
+// bound allows for a member that joins one of them just before that leaves.
 func TestWithoutAHeadNoMemberClaimsSyncForLong(t *testing.T) {
 	for _, schedule := range schedules {
 		t.Run(schedule, func(t *testing.T) {
@@ -176,7 +177,7 @@ func TestWithoutAHeadNoMemberClaimsSyncForLong(t *testing.T) {
 				r.until("routed", 5*minute, routed)
 				r.wait(minute)
 				r.apply(config.PowerOff, 0, head)
-				r.until("unsynced", 4*minute, func(n sim.NodeReport) bool { return !n.Synced })
+				r.until("unsynced", 6*minute, func(n sim.NodeReport) bool { return !n.Synced })
 				r.log = nil
 				r.wait(2 * minute)
 				for _, e := range r.log {
