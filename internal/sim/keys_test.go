@@ -83,9 +83,7 @@ func TestAHundredKeyRotationsLoseNoReadingAndNoMember(t *testing.T) {
 				}
 				r.handOut(keyFile(beacon, beacon+1, spares...), tc.skew, random)
 				r.wait(period - tc.skew)
-				if r.station(4).Control.Status().BeaconKey != beacon {
-					r.wait(15 * second) // beacons collide, and are not sent again
-				}
+				r.allowForLostBeacons(4, beacon)
 				r.wantKeys(4, beacon, beacon+1)
 			}
 			report := r.finish()
@@ -107,6 +105,14 @@ func TestAHundredKeyRotationsLoseNoReadingAndNoMember(t *testing.T) {
 				t.Error("readings were lost")
 			}
 		})
+	}
+}
+
+// allowForLostBeacons gives a node that lacks a beacon key a few more of them.
+func (r *run) allowForLostBeacons(id int, key security.KeyIndex) {
+	r.tb.Helper()
+	if r.station(id).Control.Status().BeaconKey != key {
+		r.wait(15 * second)
 	}
 }
 

@@ -215,10 +215,9 @@ func (w *network) unicast(h hop, arrival mesh.Arrival, payload []byte) {
 }
 
 // send gives a node's router a packet, and time to cross the network twice.
-func (w *network) send(id int, p ipv6.Packet) bool {
-	queued := w.nodes[id].Send(w.now, p)
+func (w *network) send(id int, p ipv6.Packet) {
+	w.nodes[id].Send(w.now, p)
 	w.run(3 * second)
-	return queued
 }
 
 // inject puts any packet on a link.

@@ -151,11 +151,11 @@ func (m *member) deliver(to radio.EUI64, frames, attempts int) {
 	}
 }
 
-// lose reports frames that were given up, five seconds apart.
-func (m *member) lose(to radio.EUI64, frames, attempts int) {
+// lose reports frames to low that were given up, five seconds apart.
+func (m *member) lose(frames, attempts int) {
 	for range frames {
 		m.wait(5 * second)
-		m.Sent(m.now, to, attempts, false)
+		m.Sent(m.now, low, attempts, false)
 	}
 }
 

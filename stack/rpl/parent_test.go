@@ -64,9 +64,9 @@ func TestASilentParentIsLeftHoweverFewAttemptsAFrameGets(t *testing.T) {
 	for _, attempts := range []int{8, 3, 1} {
 		m := attached(t, 256)
 		m.hear(head, 256)
-		m.lose(low, 1, attempts)
+		m.lose(1, attempts)
 		m.wantParent("after one loss", low)
-		m.lose(low, 7, attempts)
+		m.lose(7, attempts)
 		m.wantParent("after eight", head)
 	}
 }
@@ -74,7 +74,7 @@ func TestASilentParentIsLeftHoweverFewAttemptsAFrameGets(t *testing.T) {
 func TestScatteredLossesDoNotAddUpToAFailure(t *testing.T) {
 	m := attached(t, 256)
 	for range 20 {
-		m.lose(low, 1, 3)
+		m.lose(1, 3)
 		m.deliver(low, 1, 1)
 	}
 	equal(m.host, "ETX is under 1.1", m.Place().ETX < 1.1, true)
@@ -86,10 +86,10 @@ func TestInACrowdLossesAreNotHeldAgainstAParentThatIsHeard(t *testing.T) {
 	m.SetCrowded(true)
 	for range 20 {
 		m.Heard(m.now, low, strong)
-		m.lose(low, 1, 8)
+		m.lose(1, 8)
 	}
 	m.wantParent("while it is heard", low)
-	m.lose(low, 10, 8)
+	m.lose(10, 8)
 	m.wantParent("once it is silent", head)
 }
 
@@ -111,7 +111,7 @@ func TestLocalRepairPoisonsWaitsAndShunsChildren(t *testing.T) {
 	m := attached(t, 256)
 	m.Leans(m.now, high, strong)
 	m.outbox = nil
-	m.lose(low, 9, 8)
+	m.lose(9, 8)
 	m.wantParent("after 45 s of silence", low)
 	m.outbox = nil
 	m.wait(second + 4*second/5)
