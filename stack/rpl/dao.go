@@ -21,6 +21,7 @@ const (
 // daoState is a member's telling the root how to reach it.
 type daoState struct {
 	sequence   uint8
+	unproven   int // times that it has attached since the last DAO-ACK
 	everAcked  bool
 	at         radio.Instant // of the next DAO
 	wait       time.Duration // for the answer to the last; zero if none is awaited
@@ -72,7 +73,7 @@ func (m *Member) onDAOAck(ack *message.DAOAck) {
 	}
 	life := lifetime(m.dio.Config.Lifetime, m.dio.Config)
 	d.wait, d.validUntil, d.at = 0, m.now.Add(life), m.now.Add(between(m.rand, life/2, life*5/6))
-	if d.everAcked = true; !m.trickle.running() {
+	if d.everAcked, d.unproven = true, 0; !m.trickle.running() {
 		m.trickle.start(m.dio.Config, m.now, m.rand)
 	}
 }

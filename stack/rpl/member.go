@@ -95,7 +95,7 @@ func (m *Member) Tick(now radio.Instant) {
 	redundant := m.crowded && m.parent != nil && m.trickle.chatter > 0
 	if due := m.trickle.due(now, m.rand); (due && !redundant || extra) && !m.migrating {
 		m.announceAt = 0
-		m.host.SendRPL(AllNodes(), &m.dio)
+		m.host.SendRPL(AllNodes(), m.shown())
 	}
 	m.tickSearch()
 	m.tickDAO()
@@ -148,7 +148,7 @@ func (m *Member) Receive(now radio.Instant, src, dst netip.Addr, rssi radio.DBm,
 		if dst.IsMulticast() {
 			m.trickle.reset(now, m.rand)
 		} else if m.dio.Config != nil && !m.migrating && src.IsLinkLocalUnicast() {
-			m.host.SendRPL(src, &m.dio)
+			m.host.SendRPL(src, m.shown())
 		}
 	case *message.DIO:
 		if src.IsLinkLocalUnicast() && m.follow(ipv6.EUI64Of(src), msg) {

@@ -122,10 +122,12 @@ func (m *Member) adopt(n *neighbour, reason string) {
 	}
 	if old == nil {
 		m.search.attached(m)
+		m.dao.unproven++
 	}
-	// Only a newcomer waits for its route before it advertises. Otherwise there are
-	// descendants waiting, who can start on their routes while we see to ours.
-	if (m.migrating || old == nil) && m.dao.everAcked {
+	// After a first repair there are descendants waiting, who can start on their routes while
+	// we see to ours. After a second the root may be gone, and ranks that nobody proved would
+	// go round for ever.
+	if (m.migrating || old == nil) && m.dao.everAcked && m.dao.unproven <= 1 {
 		m.trickle.start(m.dio.Config, m.now, m.rand)
 		m.announce()
 	}
@@ -186,12 +188,21 @@ func (m *Member) detach(reason string) {
 	m.search = search{askAt: m.holdUntil}
 }
 
+// shown returns our DIO, without a rank that has twice gone unproven.
+func (m *Member) shown() *message.DIO {
+	dio := m.dio
+	if m.dao.unproven > 1 {
+		dio.Rank = message.InfiniteRank
+	}
+	return &dio
+}
+
 // correct tells a neighbour our rank, unless it was told just now.
 func (m *Member) correct(n *neighbour) {
 	const pause = 5 * time.Second
 	if m.now >= n.correctAt && m.dio.Config != nil && !m.migrating {
 		n.correctAt = m.now.Add(pause)
-		m.host.SendRPL(ipv6.LinkLocal(n.addr), &m.dio)
+		m.host.SendRPL(ipv6.LinkLocal(n.addr), m.shown())
 	}
 }
 
