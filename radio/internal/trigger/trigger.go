@@ -11,6 +11,8 @@ const (
 	// spin is how long before an instant the thread stops sleeping. It covers
 	// the wake-up latency of a Pi, stalls apart.
 	spin = 300 * time.Microsecond
+	// The slack of an ACK, and the longest that one is spun for, in the 15 ms template.
+	ackSlack, longestAckWait = 300 * time.Microsecond, 4 * time.Millisecond
 	// maxStep bounds what one stalled or mistimed frame does to the lead.
 	maxStep = 8 * time.Microsecond
 	// settled is the number of frames that the lead is averaged over.
@@ -43,7 +45,13 @@ func (l *Lead) Due(t *radio.Transmission) radio.Instant { return t.SFD.Add(-l.le
 // by more than its slack. The caller triggers at once.
 func (l *Lead) Await(c radio.Clock, t *radio.Transmission) error {
 	due := l.Due(t)
-	Approach(c, due)
+	// That much slack marks an ACK in the template for slow hosts. There each sleep is a
+	// chance for a stock kernel to give the processor away for milliseconds.
+	if t.Slack >= ackSlack && due.Sub(c.Now()) <= longestAckWait {
+		c.SpinUntil(due)
+	} else {
+		Approach(c, due)
+	}
 	l.fired = c.Now()
 	if l.fired.Sub(due) > t.Slack {
 		return radio.ErrLate

@@ -91,3 +91,12 @@ func TestStallsHardlyMoveTheLead(t *testing.T) {
 		t.Errorf("off by %v after a stall in the trigger", miss)
 	}
 }
+
+func TestAwaitDoesNotSleepBeforeASlowHostsAck(t *testing.T) {
+	for slack, spins := range map[time.Duration]time.Duration{370 * us: 3000 * us, 170 * us: 300 * us} {
+		lead, k := trigger.NewLead(200*us), clock{}
+		if err := lead.Await(&k, &radio.Transmission{SFD: radio.Instant(3200 * us), Slack: slack}); err != nil || k.spun != spins {
+			t.Errorf("with a slack of %v it spun for %v, and gave %v", slack, k.spun, err)
+		}
+	}
+}
