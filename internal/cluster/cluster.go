@@ -82,6 +82,7 @@ type Cluster struct {
 
 	options  Options
 	restarts []*emu.Timer // by index in Nodes
+	inRange  map[int][]int
 	err      error
 }
 
@@ -90,7 +91,7 @@ func New(o Options) (*Cluster, error) {
 	if o.Scenario.Network.Security == security.None {
 		o.Keys = nil
 	}
-	c := &Cluster{World: emu.NewWorld(o.Seed), options: o}
+	c := &Cluster{World: emu.NewWorld(o.Seed), options: o, inRange: map[int][]int{}}
 	layout, crystals := c.World.NewRand(), c.World.NewRand()
 	hardware := o.Scenario.Hardware
 	for id := 1; id <= o.Scenario.Topology.Nodes; id++ {
@@ -110,6 +111,7 @@ func New(o Options) (*Cluster, error) {
 	}
 	for _, l := range links(o.Scenario.Topology, layout) {
 		emu.Link(c.Node(l[0]).antenna(), c.Node(l[1]).antenna(), o.Scenario.Topology.PDR, linkRSSI)
+		c.inRange[l[0]], c.inRange[l[1]] = append(c.inRange[l[0]], l[1]), append(c.inRange[l[1]], l[0])
 	}
 	c.schedule()
 	return c, nil
@@ -137,6 +139,9 @@ func (c *Cluster) NodeAt(addr radio.EUI64) Node {
 	}
 	return c.Node(int(addr - addressBase))
 }
+
+// Neighbours returns the numbers of the nodes in range of one. Do not change them.
+func (c *Cluster) Neighbours(id int) []int { return c.inRange[id] }
 
 // Keys returns the keys that the nodes were last given, or nil without security.
 func (c *Cluster) Keys() *config.Keys { return c.options.Keys }

@@ -17,8 +17,12 @@ func (c *Cluster) schedule() {
 	}
 }
 
-// Apply makes an event happen now. A guest is spared: its life is its own.
+// Apply makes an event happen now. A guest is spared all but outsiders: its life is its own.
 func (c *Cluster) Apply(e config.Event) {
+	if e.Kind == config.Replay || e.Kind == config.Tamper || e.Kind == config.Forge || e.Kind == config.Jam {
+		c.startOutsider(e)
+		return
+	}
 	now := c.World.Now()
 	for _, id := range e.Nodes {
 		if id == c.options.Guest.ID {

@@ -28,10 +28,12 @@ type Report struct {
 
 // NodeReport is one node, at the end of the run.
 type NodeReport struct {
-	ID      int  `json:"id"`
-	Honest  bool `json:"honest"`
-	Running bool `json:"running"`
-	Synced  bool `json:"synced"`
+	ID     int  `json:"id"`
+	Honest bool `json:"honest"`
+	// HonestPath is set if links between honest, running nodes lead from it to the head.
+	HonestPath bool `json:"honest_path"`
+	Running    bool `json:"running"`
+	Synced     bool `json:"synced"`
 	// Routed is set if the head, being tschd, has a route to the node.
 	Routed bool `json:"routed"`
 	// Hops is null unless the node's time parents lead to the head.
@@ -59,11 +61,12 @@ func (s *Sim) Report() *Report {
 		Error: s.total.errors.spread(), SyncRate: s.total.syncRate(), Acks: s.acks, Delivery: s.delivery.Delivery,
 		Routes: s.routes.Routes, Alarms: append([]Alarm{}, s.alarms...), NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
 	}
+	paths := s.honestPaths()
 	for i, n := range s.Cluster.Nodes {
 		w := &s.watches[i]
 		report := NodeReport{
 			ID: n.ID(), Honest: n.Honest(), Running: n.Running(), Synced: synced(n), Routed: s.routed(n), Hops: s.hops(n),
-			Desyncs: n.Desyncs() - w.earlyDesyncs, Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n),
+			Desyncs: n.Desyncs() - w.earlyDesyncs, Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n), HonestPath: paths[n.ID()],
 		}
 		if parent := s.parent(n); parent != nil {
 			report.TimeParent = new(parent.ID())
@@ -71,6 +74,17 @@ func (s *Sim) Report() *Report {
 		r.Nodes = append(r.Nodes, report)
 	}
 	return r
+}
+
+func (s *Sim) honestPaths() map[int]bool {
+	reached := map[int]bool{}
+	for queue := []int{cluster.HeadID}; len(queue) > 0; queue = queue[1:] {
+		if n := s.Cluster.Node(queue[0]); !reached[n.ID()] && n.Honest() && n.Running() {
+			reached[n.ID()] = true
+			queue = append(queue, s.Cluster.Neighbours(n.ID())...)
+		}
+	}
+	return reached
 }
 
 func (t *tally) syncRate() float64 { return float64(t.inStep) / float64(max(1, t.samples)) }

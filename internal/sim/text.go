@@ -28,6 +28,14 @@ func (r *Report) WriteText(w io.Writer) error {
 		fmt.Fprintf(&b, "Chip misuses   %d\n", r.ChipViolations)
 	}
 
+	for _, a := range r.Alarms {
+		outcome := ""
+		if a.Blacklisted {
+			outcome = ", blacklisted"
+		}
+		fmt.Fprintf(&b, "Alarm          at %.0f s: node %d, %s%s\n", a.AtSeconds, a.Node, a.Kind, outcome)
+	}
+
 	b.WriteByte('\n')
 	table := tabwriter.NewWriter(&b, 0, 0, 2, ' ', tabwriter.AlignRight)
 	fmt.Fprintln(table, "node\tstate\tparent\thops\tdesyncs\tmean µs\tp99 µs\tmax µs\t")
@@ -46,6 +54,8 @@ func (n *NodeReport) state() string {
 	switch {
 	case !n.Running:
 		return "down"
+	case !n.Honest:
+		return "captured"
 	case n.Synced:
 		return "synced"
 	}
