@@ -76,7 +76,10 @@ func (n *Node) hearReport(from radio.EUI64, r *wire.Report) {
 	}
 	m := n.members.entries[from]
 	m.unanswered = 0
-	evidence := judge.Report{Rank: int(r.Rank), Parent: r.Parent, Doubtful: r.Doubtful, Warned: r.Warned, Complete: r.Complete}
+	evidence := judge.Report{Rank: int(r.Rank), Parent: r.Parent, Doubtful: r.Doubtful, Warned: r.Warned, Complete: r.Complete, Rejected: r.Rejected}
+	if r.Moved < wire.Old {
+		evidence.MovedAt = r.Moved.Before(n.now)
+	}
 	for _, s := range r.Sightings {
 		evidence.Sightings = append(evidence.Sightings, judge.Sighting{
 			Node: s.Node, Rank: int(s.Rank), RankAt: s.RankAge.Before(n.now), Offset: s.Offset, OffsetAt: s.OffsetAge.Before(n.now),
@@ -107,8 +110,13 @@ func (n *Node) holdCourt() {
 	}
 	if n.now >= c.orderAt && len(c.waiting) > 0 && n.queued < controlRoom && n.ordersInFlight() < maxInFlight {
 		c.orderAt = n.now.Add(orderGap)
-		n.sendOrder(c.waiting[0])
-		c.waiting = c.waiting[1:]
+		// A warning goes first: it may mend a whole branch.
+		i := max(0, slices.IndexFunc(c.waiting, func(addr radio.EUI64) bool {
+			m := n.members.entries[addr]
+			return m != nil && m.pending.Sound != nil
+		}))
+		n.sendOrder(c.waiting[i])
+		c.waiting = slices.Delete(c.waiting, i, i+1)
 	}
 }
 

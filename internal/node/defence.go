@@ -7,6 +7,7 @@ import (
 	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security/firewall"
+	"github.com/tschd/tschd/security/judge"
 	"github.com/tschd/tschd/security/trust"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
@@ -19,7 +20,8 @@ const (
 	grace = 10 * time.Second
 	// settleTime lets the servo lock to a new source before the guard learns from it.
 	settleTime = 15 * time.Second
-	warnedTime = 90 * time.Second
+	// lastResort is the hops that a distrusted neighbour adds to a path.
+	lastResort = 16
 )
 
 // defence is a member's side of SMTSF.
@@ -29,15 +31,19 @@ type defence struct {
 	learned   radio.Instant
 	learnFrom radio.Instant
 	steeredAt radio.Instant
+	movedAt   radio.Instant // when the grid last stepped
 
 	// heldSince is when the member began to keep time by its own crystal; else zero.
 	heldSince  radio.Instant
 	adoptedAt  radio.Instant // a parent that has yet to agree
+	changedAt  radio.Instant // the parent
 	rejected   radio.EUI64
 	rejectedAt radio.Instant
 	// doubtful is set while it follows a source that it does not trust, for want of another.
-	doubtful bool
-	warnedAt radio.Instant
+	doubtful   bool
+	ownUpUntil radio.Instant
+	warning    warning
+	leapt      radio.EUI64 // the last parent whose time did
 
 	peers       []*peer
 	usage       trust.Usage
@@ -51,7 +57,9 @@ type defence struct {
 
 // restart begins a stay in a network. What is known against liars is kept.
 func (d *defence) restart(g tsch.Grid) {
-	d.guard.Restart()
+	if d.guard.Restart(); d.base.Slot != 0 {
+		d.movedAt = g.Start
+	}
 	d.base, d.doubtful = tsch.Grid{ASN: g.ASN, Start: g.Start, Slot: g.Slot}, false
 	d.heldSince, d.adoptedAt, d.rejected, d.learnFrom = 0, 0, 0, 0
 }
@@ -133,6 +141,10 @@ func (n *Node) guardTime() {
 	if n.cfg.Protection.Enforces() {
 		reason = n.distrust(parent)
 	}
+	if d.leapt != parent && d.guard.Verdict(parent) == guard.Impossible && !n.isRoot(parent) {
+		d.leapt = parent
+		n.reportOffTime()
+	}
 	// The servo would take a new parent's first sample on trust.
 	probation := n.cfg.Protection.Enforces() && d.adoptedAt != 0 && !n.isRoot(parent) && !d.guard.Proven(parent, d.adoptedAt)
 	hold := (reason != "" || probation) && d.guard.CanPredict()
@@ -140,7 +152,7 @@ func (n *Node) guardTime() {
 		d.heldSince, d.steeredAt = n.now, 0
 	}
 	if hold && reason != "" && d.rejected != parent {
-		d.guard.RollBack()
+		d.guard.RollBack(parent)
 		d.rejected, d.rejectedAt = parent, n.now
 		n.notify(TimeRejected, parent, reason)
 	}
@@ -162,6 +174,9 @@ func (n *Node) guardTime() {
 	n.setDoubt(!hold && reason != "" && n.taint(parent) != "", reason)
 
 	e := &n.engine
+	if !hold && e.Locked && e.Offset.Abs() > judge.Off*d.guard.Tolerance/2 {
+		d.movedAt = e.Heard
+	}
 	if e.Locked && reason == "" && !hold && e.Heard > d.learned && e.Heard >= d.learnFrom && n.cfg.Protection.SMTSF {
 		d.learned = e.Heard
 		d.guard.Learn(e.Heard, d.phase(e.Grid, e.Heard))
@@ -206,25 +221,10 @@ func (n *Node) setDoubt(doubtful bool, reason string) {
 	n.reporter.within(n, 0, 5*time.Second)
 }
 
-// heedWarning acts on the head's word that our time is off. We do not take it over our own
-// crystal's: a witness that we saw jump is the one that is wrong.
-func (n *Node) heedWarning(sound []radio.EUI64) {
-	d := &n.defence
-	again := d.warnedAt != 0 && n.now.Sub(d.warnedAt) < grace+settleTime // it may have crossed our mending
-	d.warnedAt = n.now
-	sound = slices.DeleteFunc(sound, func(w radio.EUI64) bool { return d.guard.Verdict(w) == guard.Impossible && !n.isRoot(w) })
-	// While we hold on by the crystal, a witness that agrees with us has only seen us slip.
-	mending := d.heldSince != 0 && slices.ContainsFunc(sound, func(w radio.EUI64) bool { return d.guard.Verdict(w) == guard.Accepted })
-	if n.cfg.Protection.Enforces() && len(sound) > 0 && !again && !mending && !slices.Contains(sound, n.uplink.parent) && !n.isRoot(n.uplink.parent) {
-		d.guard.Correct(n.now, n.uplink.parent, sound)
-		n.guardTime()
-	}
-}
-
 // penalty is what RPL adds to the rank through a neighbour, in hops. A distrusted one is
 // a last resort and is never barred, so no blacklist can cut a subtree off.
 func (n *Node) penalty(addr radio.EUI64) (hops float64) {
-	const lastResort, perTrust = 16, 4
+	const perTrust = 4
 	d := &n.defence
 	if !n.cfg.Protection.Enforces() {
 		return 0

@@ -31,6 +31,9 @@ func (n *Node) consider(e *tsch.Event) {
 	join := tsch.Command{Op: tsch.OpJoin, Peer: e.Peer, Network: n.advertised(&e.Beacon)}
 	timeslot := &join.Network.Timeslot
 	join.Grid = tsch.Grid{ASN: asn, Start: e.At.Add(-timeslot.TxOffset), Slot: timeslot.Length}
+	if d := &n.defence; n.cfg.Protection.SMTSF && d.base.Slot == timeslot.Length && !e.Beacon.Doubtful {
+		d.guard.Meet(e.Peer, e.At, d.phase(join.Grid, e.At), timeslot.RxWait/2)
+	}
 
 	switch {
 	case n.isHead() && (!n.recoverable(asn) || join.Network != n.network):
@@ -40,6 +43,8 @@ func (n *Node) consider(e *tsch.Event) {
 	case asn < span.Used && span.Used == span.Reserved:
 		n.wentBack(e.Peer, asn, span.Used)
 		n.settle()
+		return
+	case !n.isHead() && n.awaitsFresher(join.Grid):
 		return
 	}
 	if !n.isHead() {
@@ -97,6 +102,7 @@ func (n *Node) awaitProof() {
 	span := n.span()
 	switch {
 	case n.engine.State == tsch.Idle || !n.engine.Answered && n.elapsed() > n.proofTime():
+		n.timeline.snubs++
 		n.tryNextKey()
 		n.scan()
 	case !n.engine.Answered:
@@ -110,7 +116,7 @@ func (n *Node) awaitProof() {
 		n.phase = joined
 		n.startMember(n.engine.Grid)
 		n.permit(n.asn + 1)
-		n.stayJoined(tsch.Joining)
+		n.stayJoined()
 	}
 }
 
@@ -127,18 +133,25 @@ func (n *Node) wentBack(peer radio.EUI64, asn, used radio.ASN) {
 	n.notify(ASNWentBack, peer, n.diagnosis.wentBack)
 }
 
-func (n *Node) stayJoined(was tsch.State) {
-	if n.engine.State == tsch.Idle {
-		n.lose(was, "nothing heard of its time for "+n.cfg.Thresholds.SyncTimeout.String())
+func (n *Node) stayJoined() {
+	u := &n.uplink
+	switch u.live = u.live || n.engine.Answered || n.keys.file == nil; {
+	case !u.live && (n.engine.State == tsch.Idle || n.elapsed() > n.answerTime()):
+		n.timeline.snubs++
+		n.scan()
 		return
-	}
-	if n.engine.State == tsch.Following && was != tsch.Following {
-		n.notify(Joined, n.uplink.parent, "")
+	case n.engine.State == tsch.Idle:
+		n.lose("nothing heard of its time for " + n.cfg.Thresholds.SyncTimeout.String())
+		return
+	case n.engine.State == tsch.Following && u.live && !u.synced:
+		u.synced, n.timeline = true, timeline{grid: n.engine.Grid}
+		n.notify(Joined, u.parent, "")
 		n.diagnosis.restart(n)
 	}
 	n.renew()
 	n.router.Member.SetCrowded(n.engine.Crowded)
 	n.router.Tick(n.now)
+	n.heedWarning()
 	n.guardTime()
 	n.keepPaths()
 	n.report()
@@ -146,8 +159,8 @@ func (n *Node) stayJoined(was tsch.State) {
 }
 
 // lose goes back to scanning.
-func (n *Node) lose(was tsch.State, reason string) {
-	if was == tsch.Following {
+func (n *Node) lose(reason string) {
+	if n.uplink.synced {
 		n.notify(SyncLost, n.uplink.parent, reason)
 		n.diagnosis.restart(n)
 	}

@@ -81,6 +81,7 @@ type Node struct {
 	ledger    ledger
 	uplink    uplink
 	holdDown  holdDown
+	timeline  timeline
 	members   memberTable
 	diagnosis diagnosis
 
@@ -157,7 +158,6 @@ func (n *Node) onStatus(e *tsch.Event) {
 	if e.Status.Epoch != n.epoch {
 		return
 	}
-	was := n.engine.State
 	if e.Status.RadioOK && !n.engine.RadioOK {
 		n.notify(RadioRestored, 0, "")
 	}
@@ -171,7 +171,7 @@ func (n *Node) onStatus(e *tsch.Event) {
 	case proving:
 		n.awaitProof()
 	case joined:
-		n.stayJoined(was)
+		n.stayJoined()
 	case leading:
 		n.renew()
 		n.router.Tick(n.now)
@@ -229,6 +229,7 @@ func (n *Node) onSent(e *tsch.Event) {
 		return
 	}
 	if e.Acked {
+		n.uplink.live = true
 		n.followKey(e.Peer, &n.keys.data, e.Key)
 		n.router.Member.Heard(n.now, e.Peer, e.RSSI)
 		n.reporter.acknowledged(n, e.Peer)

@@ -30,6 +30,9 @@ const (
 type uplink struct {
 	parent  radio.EUI64
 	leaving bool // the parent has advertised noPath
+	// live is set once an ACK has shown that the beacons are no replay. Without keys nothing could.
+	live   bool
+	synced bool // in this stay
 	// orphaned is when RPL lost its parent; zero while it has one, or has had none.
 	// Orphans go on giving each other the time, so only this can end their stay.
 	orphaned radio.Instant
@@ -76,7 +79,7 @@ func (n *Node) onParentChange(c rpl.Change) {
 		if c.Peer != u.parent {
 			u.parent, u.leaving = c.Peer, false
 			n.order(tsch.Command{Op: tsch.OpFollow, Peer: c.Peer})
-			n.defence.adoptedAt = n.now
+			n.defence.adoptedAt, n.defence.changedAt = n.now, n.now
 			n.guardTime()
 		}
 		u.orphaned = 0
@@ -102,7 +105,7 @@ func (n *Node) keepUplink() {
 	case u.leaveAt == 0 && u.advertising:
 		u.leaveAt = n.now.Add(farewell)
 	case n.now > u.leaveAt:
-		n.lose(n.engine.State, "it has no path to the head")
+		n.lose("it has no path to the head")
 		return
 	}
 	if place.Parent != 0 {
@@ -132,7 +135,7 @@ func (n *Node) advertise(pathless, reachable bool) {
 	if pathless || following && n.now.Sub(e.Heard) > n.cfg.Thresholds.SyncTimeout-farewell {
 		metric = noPath
 	}
-	doubtful := n.defence.doubtful
+	doubtful := n.defence.doubtful || n.now < n.defence.ownUpUntil
 	first := !u.advertising && following && e.Locked && e.Answered && reachable && metric != noPath
 	if !first && (!u.advertising || metric == u.advertised && doubtful == u.doubtful) {
 		return

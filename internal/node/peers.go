@@ -17,6 +17,7 @@ const (
 	// pathAge is how long a spare time source may go unmeasured.
 	pathAge     = 90 * time.Second
 	pathsPeriod = 4 * time.Second
+	detourTime  = 2 * time.Minute
 	// urgentSightings fit in one frame with the rest of a report.
 	urgentSightings = 4
 	peerMemory      = 30 * time.Minute
@@ -93,10 +94,12 @@ func (n *Node) noteRank(from radio.EUI64, rank message.Rank) {
 // noteOffset tells the head at once of a neighbour whose time has gone off.
 func (n *Node) noteOffset(p *peer) {
 	if n.isOff(p.addr) && !p.toldOff && !n.defence.doubtful {
-		// Repairs come first: a liar is shunned whether or not the head knows.
-		n.reporter.within(n, 20*time.Second, 40*time.Second)
+		n.reportOffTime()
 	}
 }
+
+// reportOffTime lets repairs come first: a liar is shunned whether or not the head knows.
+func (n *Node) reportOffTime() { n.reporter.within(n, 20*time.Second, 40*time.Second) }
 
 func (n *Node) isOff(addr radio.EUI64) bool {
 	offset, at := n.offsetOf(addr)
@@ -109,7 +112,7 @@ func (n *Node) offsetOf(addr radio.EUI64) (time.Duration, radio.Instant) {
 	d := &n.defence
 	s, parent := d.guard.Source(addr), d.guard.Source(n.uplink.parent)
 	switch {
-	case s == nil || !n.engine.Locked || d.heldSince != 0 && n.now.Sub(d.heldSince) > time.Minute:
+	case s == nil || s.At <= d.movedAt || !n.engine.Locked || d.heldSince != 0 && n.now.Sub(d.heldSince) > time.Minute:
 		return 0, 0
 	case parent != nil && parent.Verdict == guard.Accepted: // which is nearer the truth than the prediction
 		return s.Offset - parent.Offset, s.At
@@ -120,10 +123,13 @@ func (n *Node) offsetOf(addr radio.EUI64) (time.Duration, radio.Instant) {
 // testify adds what the defences know to a report, the most telling first.
 func (n *Node) testify(r *wire.Report) {
 	d := &n.defence
-	r.Warned = d.warnedAt != 0 && n.now.Sub(d.warnedAt) < warnedTime
+	r.Warned = n.now < d.warning.until
+	if d.guard.Verdict(d.leapt) == guard.Impossible {
+		r.Rejected = d.leapt
+	}
 	r.Doubtful = d.doubtful || r.Warned // whatever it made of the warning, which the head cannot see
 	// Only a routine report has room for all. The others must get through a network in turmoil.
-	room := urgentSightings
+	room := max(urgentSightings, len(d.asked)+1)
 	if n.now.Sub(d.testifiedAt) > reportPeriod/2 || d.testifiedAt == 0 {
 		room, d.testifiedAt = wire.MaxSightings, n.now
 	}
@@ -143,10 +149,9 @@ func (n *Node) testify(r *wire.Report) {
 		offset, at := n.offsetOf(p.addr)
 		s := wire.Sighting{Node: p.addr, Rank: uint16(p.rank), RankAge: wire.AgeOf(p.rankAt, n.now), Offset: offset, OffsetAge: wire.AgeOf(at, n.now)}
 		if i < room {
-			r.Sightings = append(r.Sightings, s)
+			r.Sightings, p.toldOff = append(r.Sightings, s), n.isOff(p.addr)
 		}
-		p.suspect = false
-		p.toldRank, p.toldOff = cmp.Or(p.rank, message.InfiniteRank), n.isOff(p.addr)
+		p.suspect, p.toldRank = false, cmp.Or(p.rank, message.InfiniteRank)
 	}
 }
 
@@ -161,7 +166,9 @@ func (n *Node) keepPaths() {
 	d.guard.Expire(n.now)
 	d.peers = slices.DeleteFunc(d.peers, func(p *peer) bool { return n.now.Sub(p.heard) > peerMemory })
 
-	if d.rejected != 0 || d.doubtful {
+	// A rank that has just become so high is that of a path through a last resort further up.
+	detour := n.router.Member.Place().Depth > lastResort && n.now.Sub(d.changedAt) < detourTime
+	if d.rejected != 0 || d.doubtful || detour {
 		n.seekPath()
 		return
 	}

@@ -53,7 +53,7 @@ func (n *Node) ownReport() wire.Report {
 	place := n.router.Member.Place()
 	return wire.Report{
 		Offset: n.engine.Offset, Drift: n.engine.Grid.Rate, Rank: uint16(place.Rank), RSSI: place.RSSI, ETX: place.ETX,
-		DataKey: n.keys.data, Parent: place.Parent,
+		DataKey: n.keys.data, Parent: place.Parent, Moved: wire.AgeOf(n.defence.movedAt, n.now),
 	}
 }
 
@@ -90,7 +90,7 @@ func (n *Node) onOrder(o *wire.Order) {
 	d := &n.defence
 	d.blacklist = o.Blacklist
 	if o.Sound != nil {
-		n.heedWarning(o.Sound)
+		n.takeWarning(o.Sound)
 	}
 	for _, addr := range o.Probe {
 		n.router.Probe(n.now, addr)

@@ -22,7 +22,7 @@ const (
 	child radio.EUI64 = 0x0200000000000003
 
 	// goodReport is of -1.5 µs, 12.5 ppm, rank 256, -70 dBm and an ETX of 1.5, and nothing more.
-	goodReport = "\x01\xff\xff\xfa\x24\x00\x00\x30\xd4\x01\x00\xba\x18\x00\x00\x00\x00\x00\x00\x00"
+	goodReport = "\x01\xff\xff\xfa\x24\x00\x00\x30\xd4\x01\x00\xba\x18\x00\x00\x00\x00\x00\x00\x00\xff"
 )
 
 var prefix = config.DefaultNetwork().Prefix
@@ -91,7 +91,7 @@ func TestAMembersReportHasItsFormat(t *testing.T) {
 	if len(sent) != 1 {
 		t.Fatalf("%d reports", len(sent))
 	}
-	if _, _, got, _ := sent[0].UDP(); string(got) != goodReport[:9]+"\x01\x20\xc4\x14\x00\x00\x00\x00\x08\x02\x00\x00\x00\x00\x00\x00\x03\x00\x00" {
+	if _, _, got, _ := sent[0].UDP(); string(got) != goodReport[:9]+"\x01\x20\xc4\x14\x00\x00\x00\x00\x08\x02\x00\x00\x00\x00\x00\x00\x03\x00\x00\xff" {
 		t.Errorf("got %x", got)
 	}
 }

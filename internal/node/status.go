@@ -74,7 +74,7 @@ type Member struct {
 
 // Synced reports whether the node leads, or follows a time that it has proved.
 func (n *Node) Synced() bool {
-	return n.phase == leading || n.phase == joined && n.engine.Epoch == n.epoch && n.engine.State == tsch.Following && !n.defence.doubtful
+	return n.phase == leading || n.phase == joined && n.uplink.synced && !n.defence.doubtful
 }
 
 // Status returns the present state.

@@ -14,6 +14,7 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/stack/frame"
+	"github.com/tschd/tschd/stack/tsch"
 )
 
 // wantRisingASNs is stricter than the report's count, which needs two frames to
@@ -207,7 +208,7 @@ func TestANewMemberPassesNoReplayedTimeOn(t *testing.T) {
 	r.wait(2 * minute)
 	r.replay(*beacons, 2)
 	sent := r.record(beaconsOf(2))
-	if r.wait(2 * minute); len(*sent) > 0 || !r.station(2).Engine.Status().Locked {
+	if r.wait(2 * minute); len(*sent) > 0 || r.station(2).Engine.Status().Counters[tsch.Samples] == 0 || r.notices(2, node.Joined) != nil {
 		t.Errorf("%d beacons from a member in state %+v", len(*sent), r.station(2).Engine.Status())
 	}
 }

@@ -34,6 +34,10 @@ type Report struct {
 	Parent    radio.EUI64
 	Sightings []Sighting
 	Flooders  []netip.Addr
+	// Moved is since its own time last stepped. What it measured before that is void.
+	Moved Age
+	// Rejected, if set, is a parent whose time it saw move as no crystal can.
+	Rejected radio.EUI64
 }
 
 // Sighting is what a member has heard of a neighbour.
@@ -75,7 +79,7 @@ func (r *Report) Encode(from radio.EUI64) []byte {
 	b := binary.BigEndian.AppendUint32(nil, uint32(max(math.MinInt32, min(r.Offset, math.MaxInt32))))
 	b = binary.BigEndian.AppendUint32(b, uint32(int32(r.Drift*1000)))
 	b = binary.BigEndian.AppendUint16(b, r.Rank)
-	b = append(b, byte(r.RSSI), uint8(min(16*r.ETX, math.MaxUint8)), byte(r.DataKey), flags(r.Doubtful, r.Warned, r.Complete))
+	b = append(b, byte(r.RSSI), uint8(min(16*r.ETX, math.MaxUint8)), byte(r.DataKey), flags(r.Doubtful, r.Warned, r.Complete, r.Rejected != 0))
 	b = appendAddr(binary.BigEndian.AppendUint16(b, r.Blacklist), r.Parent, from)
 
 	b = append(b, byte(len(r.Sightings)))
@@ -88,6 +92,9 @@ func (r *Report) Encode(from radio.EUI64) []byte {
 	for _, host := range r.Flooders {
 		b = append(b, host.AsSlice()...)
 	}
+	if b = append(b, byte(r.Moved)); r.Rejected != 0 {
+		b = appendAddr(b, r.Rejected, from)
+	}
 	return b
 }
 
@@ -98,11 +105,15 @@ func ParseReport(body []byte, from radio.EUI64) (Report, error) {
 		Offset: time.Duration(int32(in.uint(4))), Drift: radio.PPM(int32(in.uint(4))) / 1000, Rank: uint16(in.uint(2)),
 		RSSI: radio.DBm(in.uint(1)), ETX: float64(in.uint(1)) / 16, DataKey: security.KeyIndex(in.uint(1)),
 	}
-	in.flags(&r.Doubtful, &r.Warned, &r.Complete)
+	var rejects bool
+	in.flags(&r.Doubtful, &r.Warned, &r.Complete, &rejects)
 	r.Blacklist, r.Parent = uint16(in.uint(2)), in.addr(from)
 	r.Sightings = list(in, MaxSightings, func() Sighting {
 		return Sighting{in.addr(from), uint16(in.uint(2)), Age(in.uint(1)), time.Duration(int16(in.uint(2))) * time.Microsecond, Age(in.uint(1))}
 	})
 	r.Flooders = list(in, MaxFlooders, func() netip.Addr { return netip.AddrFrom16([16]byte(in.bytes(16))) })
+	if r.Moved = Age(in.uint(1)); rejects {
+		r.Rejected = in.addr(from)
+	}
 	return r, in.err
 }

@@ -25,8 +25,7 @@ func (j *Judge) resting(d *docket) bool { return j.within(d.namedAt, retrial) }
 
 // charge counts a fault if the evidence is new, and names a node that has too many.
 // Weak faults must be half as many again, to give strong ones time to come.
-func (j *Judge) charge(r *record, kind Kind, evidence radio.Instant, strong bool, reason func() string) {
-	d := &r.dockets[kind]
+func (j *Judge) charge(r *record, kind Kind, d *docket, evidence radio.Instant, strong bool, reason func() string) {
 	if d.evidence != 0 && evidence.Sub(d.evidence) < distinct {
 		return
 	}

@@ -58,6 +58,10 @@ type Report struct {
 	Doubtful, Warned bool
 	Complete         bool // Sightings has every neighbour
 	Sightings        []Sighting
+	// Rejected, if set, is a parent whose time it saw move as no crystal can.
+	Rejected radio.EUI64
+	// MovedAt, if set, is when its own time stepped, which voids the offsets that it gave before.
+	MovedAt radio.Instant
 }
 
 // Kind is a kind of misconduct.
@@ -89,17 +93,25 @@ type Request struct {
 }
 
 type record struct {
-	addr      radio.EUI64
-	report    Report
-	reportAt  radio.Instant // zero for a stock mote
-	daoParent radio.EUI64
-	routedAt  radio.Instant
-	directAt  radio.Instant // when the head last heard it
-	checkedAt radio.Instant // on the strength of old evidence
-	vouchedAt radio.Instant // when a sound node last found it in step
-	touched   radio.Instant
-	sightings []testimony // of it
-	dockets   [kinds]docket
+	addr       radio.EUI64
+	report     Report
+	reportAt   radio.Instant // zero for a stock mote
+	daoParent  radio.EUI64
+	routedAt   radio.Instant
+	directAt   radio.Instant // when the head last heard it
+	checkedAt  radio.Instant // on the strength of old evidence
+	vouchedAt  radio.Instant // when a sound node last found it in step
+	voucher    radio.EUI64   // that node
+	anchoredAt radio.Instant // the oldest such word on the way from the head
+	touched    radio.Instant
+	sightings  []testimony // of it
+	dockets    [kinds]docket
+
+	movedAt    radio.Instant
+	misledAt   radio.Instant // when it last owned up to that
+	complaints docket        // by its children
+	inquiredAt radio.Instant
+	inquiries  int // since it was last sound
 }
 
 type testimony struct {
@@ -143,6 +155,10 @@ func (j *Judge) record(addr radio.EUI64, now radio.Instant, hearsay bool) *recor
 func (j *Judge) Report(now radio.Instant, from radio.EUI64, report Report) {
 	if r := j.record(from, now, false); r != nil {
 		r.report, r.reportAt = report, now
+		r.movedAt = max(r.movedAt, report.MovedAt)
+		if r.misledAt = max(r.misledAt, r.movedAt); report.Doubtful || report.Rejected != 0 {
+			r.misledAt = now
+		}
 		for _, s := range report.Sightings {
 			j.testify(now, from, s)
 		}
@@ -167,7 +183,7 @@ func (j *Judge) Routed(now radio.Instant, node, parent radio.EUI64) {
 // Pardon wipes a node's faults.
 func (j *Judge) Pardon(node radio.EUI64) {
 	if r := j.records[node]; r != nil {
-		r.dockets, r.sightings = [kinds]docket{}, nil
+		r.dockets, r.complaints, r.sightings = [kinds]docket{}, docket{}, nil
 	}
 }
 
@@ -219,6 +235,7 @@ func (j *Judge) Pass(now radio.Instant, blacklisted func(radio.EUI64) bool) ([]A
 	for _, addr := range slices.Sorted(maps.Keys(j.records)) {
 		r := j.records[addr]
 		r.sightings = slices.DeleteFunc(r.sightings, func(t testimony) bool { return blacklisted(t.by) })
+		j.voidOffsets(r)
 		if (r.reportAt != 0 || r.daoParent != 0 || r.directAt != 0) && !blacklisted(addr) {
 			nodes = append(nodes, r)
 		}
@@ -245,16 +262,28 @@ func (j *Judge) ask(to, about radio.EUI64) {
 // others that are in its range.
 func (j *Judge) askWitnesses(r *record, accusers []radio.EUI64, able func(radio.EUI64) bool) {
 	witnesses := slices.Clone(accusers)
-	others := slices.Clone(r.sightings)
-	for _, s := range r.report.Sightings {
-		others = append(others, testimony{by: s.Node})
-	}
-	for _, t := range others {
-		if w := j.records[t.by]; w != nil && w.reportAt != 0 && able(t.by) && !slices.Contains(witnesses, t.by) {
-			witnesses = append(witnesses, t.by)
+	for _, w := range j.inRange(r) {
+		if able(w) && !slices.Contains(witnesses, w) {
+			witnesses = append(witnesses, w)
 		}
 	}
 	for _, w := range witnesses[:min(len(witnesses), j.Witnesses+1)] {
 		j.ask(w, r.addr)
 	}
+}
+
+// inRange returns the nodes that can be asked, and that hear a node or are heard by it.
+func (j *Judge) inRange(r *record) (nodes []radio.EUI64) {
+	add := func(addr radio.EUI64) {
+		if w := j.records[addr]; (w != nil && w.reportAt != 0 || addr == j.head && r.directAt != 0) && !slices.Contains(nodes, addr) {
+			nodes = append(nodes, addr)
+		}
+	}
+	for _, t := range r.sightings {
+		add(t.by)
+	}
+	for _, s := range r.report.Sightings {
+		add(s.Node)
+	}
+	return nodes
 }

@@ -113,8 +113,12 @@ func (j *Judge) judgeRank(r *record) {
 	if impossible == 0 && (s.stale || s.parent == 0 && !s.denied && r.daoParent == 0 && r.report.Parent == 0) {
 		return
 	}
-	strong := impossible >= j.Witnesses || weight >= j.Witnesses && !s.stale && !s.denied && !j.excused(r, heard)
-	j.charge(r, Rank, evidence, strong, func() string {
+	excused := j.excused(r, heard)
+	if impossible == 0 && excused && s.parent != 0 && heard > s.rank-j.MinHop {
+		return // too little to lure anybody, and what late news of a parent's rank looks like
+	}
+	strong := impossible >= j.Witnesses || weight >= j.Witnesses && !s.stale && !s.denied && !excused
+	j.charge(r, Rank, &r.dockets[Rank], evidence, strong, func() string {
 		if s.parent == 0 || s.parent != j.head && impossible > 0 {
 			return fmt.Sprintf("%v heard it claim rank %d, which no parent of its explains", accusers, heard)
 		}

@@ -28,12 +28,22 @@ func (j *Judge) anchored(nodes []*record) map[radio.EUI64]bool {
 	for {
 		var ring []radio.EUI64
 		for _, r := range nodes {
-			if !sound[r.addr] && !r.report.Doubtful && j.inStep(r, sound) {
+			if _, decided := sound[r.addr]; decided || r.report.Doubtful {
+				continue
+			}
+			// A node that one ring has found off cannot be cleared by accomplices further out.
+			switch vouched, accused := j.latestWord(r, sound); {
+			case vouched > accused && !j.within(accused, fresh):
 				ring = append(ring, r.addr)
+			case j.within(accused, remembered):
+				sound[r.addr] = false
 			}
 		}
 		if ring == nil {
 			return sound
+		}
+		for _, addr := range ring {
+			j.anchor(j.records[addr], sound)
 		}
 		for _, addr := range ring {
 			sound[addr] = true
@@ -41,9 +51,25 @@ func (j *Judge) anchored(nodes []*record) map[radio.EUI64]bool {
 	}
 }
 
-// inStep goes by the latest word of the sound nodes.
-func (j *Judge) inStep(r *record, sound map[radio.EUI64]bool) bool {
-	var vouched, accused radio.Instant
+// anchor finds the freshest chain of agreement from the head to a node.
+func (j *Judge) anchor(r *record, sound map[radio.EUI64]bool) {
+	r.voucher, r.vouchedAt, r.anchoredAt = 0, 0, 0
+	for _, t := range r.sightings {
+		if !sound[t.by] || !j.defends(&t, remembered) {
+			continue
+		}
+		at := t.OffsetAt
+		if t.by != j.head {
+			at = min(at, j.records[t.by].anchoredAt)
+		}
+		if r.voucher == 0 || at > r.anchoredAt {
+			r.voucher, r.vouchedAt, r.anchoredAt = t.by, t.OffsetAt, at
+		}
+	}
+}
+
+// latestWord returns when sound nodes last found a node in step, and off.
+func (j *Judge) latestWord(r *record, sound map[radio.EUI64]bool) (vouched, accused radio.Instant) {
 	for i := range r.sightings {
 		switch t := &r.sightings[i]; {
 		case !sound[t.by]:
@@ -53,56 +79,56 @@ func (j *Judge) inStep(r *record, sound map[radio.EUI64]bool) bool {
 			vouched = max(vouched, t.OffsetAt)
 		}
 	}
-	r.vouchedAt = vouched
-	return vouched > accused && !j.within(accused, fresh)
+	return vouched, accused
+}
+
+// voidOffsets drops what was measured before either end's time stepped. A node that has been
+// mended would otherwise go on vouching for the liars that it was in step with. Nobody can
+// clear itself so: an accusation stands until its witness takes it back.
+func (j *Judge) voidOffsets(r *record) {
+	for i := range r.sightings {
+		t := &r.sightings[i]
+		if w := j.records[t.by]; w != nil && t.OffsetAt < w.movedAt || t.OffsetAt < r.movedAt && j.defends(t, remembered) {
+			t.Offset, t.OffsetAt = 0, 0
+		}
+	}
 }
 
 func (j *Judge) judgeTimes(nodes []*record, blacklisted func(radio.EUI64) bool) {
-	var sound map[radio.EUI64]bool
+	q := inquiry{j.anchored(nodes), blacklisted}
 	for _, r := range nodes {
-		if !slices.ContainsFunc(r.sightings, func(t testimony) bool { return j.accuses(&t) }) {
-			continue
-		}
-		if sound == nil {
-			sound = j.anchored(nodes)
-		}
-		j.judgeTime(r, sound, blacklisted)
+		j.judgeTime(r, q)
+		j.inquire(r, q)
+		j.hearComplaint(r, q)
 	}
 }
 
-// credible reports whether a witness was seen to be in step at about the time that it
-// speaks of. If it was last seen before, it may be the one that has moved.
-func (j *Judge) credible(t *testimony) bool {
-	return t.by == j.head || j.records[t.by].vouchedAt >= t.OffsetAt.Add(-fresh)
-}
-
-// askAbout has a sound node, the parent if it can, measure a witness.
-func (j *Judge) askAbout(witness radio.EUI64, sound map[radio.EUI64]bool) {
-	w := j.records[witness]
-	if i := slices.IndexFunc(w.sightings, func(t testimony) bool { return sound[t.by] }); sound[w.report.Parent] {
-		j.ask(w.report.Parent, witness)
-	} else if i >= 0 {
-		j.ask(w.sightings[i].by, witness)
+// credible reports whether a sound witness, and all between it and the head, were seen to be
+// in step at about the time that it speaks of. Otherwise it may be the one that has moved,
+// and the links that are too old are measured again.
+func (j *Judge) credible(witness radio.EUI64, at radio.Instant) bool {
+	since := at.Add(-2 * fresh)
+	if witness == j.head || j.records[witness].anchoredAt >= since {
+		return true
 	}
-}
-
-func (j *Judge) inQuestion(addr radio.EUI64, sound map[radio.EUI64]bool) bool {
-	r := j.records[addr]
-	return r != nil && (r.report.Doubtful || slices.ContainsFunc(r.sightings, func(t testimony) bool {
-		return sound[t.by] && t.Offset.Abs() > Off*j.Tolerance && j.within(t.OffsetAt, retrial)
-	}))
+	for w := j.records[witness]; w != nil; w = j.records[w.voucher] {
+		if w.vouchedAt < since.Add(fresh/2) {
+			j.ask(w.voucher, w.addr)
+		}
+	}
+	return false
 }
 
 // judgeTime tells a liar from the honest nodes that it has dragged along by warning
 // each. An honest one then owns up or finds another source.
-func (j *Judge) judgeTime(r *record, sound map[radio.EUI64]bool, blacklisted func(radio.EUI64) bool) {
+func (j *Judge) judgeTime(r *record, q inquiry) {
+	sound := q.sound
 	var accusers []radio.EUI64
 	against, defence, evidence, offset := 0, 0, radio.Instant(0), time.Duration(0)
 	for i := range r.sightings {
 		switch t := &r.sightings[i]; {
 		case !sound[t.by]:
-		case j.accuses(t) && !j.credible(t):
-			j.askAbout(t.by, sound)
+		case j.accuses(t) && !j.credible(t.by, t.OffsetAt):
 		case j.accuses(t):
 			accusers, against = append(accusers, t.by), against+j.weight(t.by)
 			evidence, offset = max(evidence, t.OffsetAt), t.Offset
@@ -110,13 +136,10 @@ func (j *Judge) judgeTime(r *record, sound map[radio.EUI64]bool, blacklisted fun
 			defence += j.weight(t.by)
 		}
 	}
-	if accusers == nil || r.report.Doubtful && r.report.Warned && j.within(r.reportAt, fresh) {
+	if accusers == nil || r.report.Doubtful && r.report.Warned && j.within(r.reportAt, firstInquiry) {
 		return
 	}
-	parent := r.report.Parent
-	if r.reportAt == 0 {
-		parent = r.daoParent
-	}
+	parent := r.parent()
 	p := r.testimony(parent)
 	parentHeard := p != nil && j.within(p.OffsetAt, fresh)
 	if !j.resting(&r.dockets[Time]) {
@@ -128,22 +151,27 @@ func (j *Judge) judgeTime(r *record, sound map[radio.EUI64]bool, blacklisted fun
 	// One witness may be lying, or be about to be found wrong itself. So a parent that is
 	// sound has its say first, and one that is not must be in question too.
 	alone := against < j.Witnesses
-	if against <= defence || alone && !parentHeard && (sound[parent] || !blacklisted(parent) && !j.inQuestion(parent, sound)) {
+	if against <= defence || alone && !parentHeard && !r.report.Doubtful && !j.dragged(r, q) {
 		return
 	}
-	// A parent is no witness for itself: it may be what has dragged the node off.
-	others := slices.DeleteFunc(slices.Clone(accusers), func(w radio.EUI64) bool { return w == parent && w != j.head })
-	if r.reportAt != 0 && len(others) > 0 && !j.resting(&r.dockets[Time]) {
-		j.requests = append(j.requests, Request{To: r.addr, Sound: others})
+	// A parent alone is no witness for itself: it may be what the node is right to reject.
+	byOthers := slices.ContainsFunc(accusers, func(w radio.EUI64) bool { return w != parent || w == j.head })
+	if r.reportAt != 0 && byOthers && !j.resting(&r.dockets[Time]) {
+		// While a sound parent stands by it, it is asked to own up but is not led elsewhere.
+		guides := accusers
+		if sound[parent] && (!parentHeard || !j.accuses(p)) {
+			guides = []radio.EUI64{parent}
+		}
+		j.requests = append(j.requests, Request{To: r.addr, Sound: guides})
 	}
 
 	knows := r.report.Warned && j.within(r.reportAt, 2*fresh)
-	unexplained := sound[parent] || blacklisted(parent)
+	unexplained := sound[parent] || q.blacklisted(parent)
 	if r.report.Doubtful || !knows && (r.reportAt != 0 && !sound[parent] || !unexplained) {
 		return
 	}
 	strong := against >= j.Witnesses && (knows || r.reportAt == 0 && parent == j.head)
-	j.charge(r, Time, evidence, strong, func() string {
+	j.charge(r, Time, &r.dockets[Time], evidence, strong, func() string {
 		return fmt.Sprintf("%v found its time off by %v", accusers, offset.Round(time.Microsecond))
 	})
 }

@@ -68,7 +68,7 @@ type Source struct {
 	good, bad  int           // samples in a row
 	checked    radio.Instant // against a prediction, or by the head
 	agreedAt   radio.Instant
-	agreed     time.Duration
+	agreed     time.Duration // its phase then
 	worst      time.Duration // since it was last accepted
 	vouchedFor radio.Instant // until
 }
@@ -92,8 +92,16 @@ func (g *Guard) CanPredict() bool { return g.reference.known() }
 // Predict returns where the grid should be, and how fast its phase grows.
 func (g *Guard) Predict(at radio.Instant) (time.Duration, radio.PPM) { return g.reference.predict(at) }
 
-// RollBack forgets what was learned while the parent may have been lying.
-func (g *Guard) RollBack() { g.reference.rollBack() }
+// RollBack forgets what was learned while a parent may have been lying. A leap shows when
+// the lie began, so nearly all is kept, and the prediction has less far to reach.
+func (g *Guard) RollBack(parent radio.EUI64) {
+	const leap = 5 // tolerances
+	if s := g.Source(parent); s != nil && s.Verdict == Impossible && s.Offset.Abs() > leap*g.Tolerance && s.agreedAt > g.reference.origin.at {
+		g.reference.keepUntil(s.agreedAt.Add(-spacing * time.Second))
+	} else {
+		g.reference.rollBack()
+	}
+}
 
 // Yield gives the prediction up for want of a source that agrees. If one of them is a known
 // liar, the fault is not our crystal's, and those that only disagree stay in doubt too.
@@ -155,24 +163,26 @@ func (g *Guard) Observe(m Sample) (agreed bool) {
 		}
 	}
 	if agreed {
-		s.agree(m.At, offset)
+		s.agree(m.At, m.Grid+m.Offset)
 	} else {
-		s.disagree(m, offset, g.confirmed != 0 && m.At.Sub(g.confirmed) < recent/2 && s.Offset.Abs() > 2*(g.Tolerance+g.reference.doubt(m.At)))
+		// Both ends of a move are held against one prediction, which may have changed between.
+		then, _ := g.Predict(s.agreedAt)
+		s.disagree(m, offset, s.agreed-then, g.confirmed != 0 && m.At.Sub(g.confirmed) < recent/2 && s.Offset.Abs() > 2*(g.Tolerance+g.reference.doubt(m.At)))
 	}
 	return agreed
 }
 
-func (s *Source) agree(at radio.Instant, offset time.Duration) {
-	s.good, s.bad, s.agreedAt, s.agreed = s.good+1, 0, at, offset
+func (s *Source) agree(at radio.Instant, phase time.Duration) {
+	s.good, s.bad, s.agreedAt, s.agreed = s.good+1, 0, at, phase
 	if s.good >= confirm {
 		s.Verdict, s.worst = Accepted, 0
 	}
 }
 
 // disagree takes outvoted to mean that the source is far off while the parent is not.
-func (s *Source) disagree(m Sample, offset time.Duration, outvoted bool) {
+func (s *Source) disagree(m Sample, offset, was time.Duration, outvoted bool) {
 	s.good, s.bad, s.worst = 0, s.bad+1, max(s.worst, s.Offset.Abs())
-	t, moved := s.At.Sub(s.agreedAt).Seconds(), micros((s.Offset - s.agreed).Abs())
+	t, moved := s.At.Sub(s.agreedAt).Seconds(), micros((s.Offset - was).Abs())
 	sure := s.bad >= confirm && (s.Offset > 0) == (offset > 0)
 	verdict := Accepted
 	switch {
@@ -193,24 +203,37 @@ func (g *Guard) Proven(addr radio.EUI64, since radio.Instant) bool {
 }
 
 // Correct acts on the head's word that our time is wrong, and that of some neighbours
-// is right. sound must not be empty.
+// is right. Each must have been measured just now, and there must be one. Only sources
+// that are known to be near them stay accepted.
 func (g *Guard) Correct(now radio.Instant, parent radio.EUI64, sound []radio.EUI64) {
-	if right := g.Source(sound[0]); right != nil && now.Sub(right.lastAt) < vouchTime {
-		for _, s := range g.sources {
-			switch near := (s.Offset - right.Offset).Abs() < right.Offset.Abs()/2; {
-			case !near:
-				s.Verdict, s.checked = max(s.Verdict, Conflicts), now
-			case s.Verdict == Conflicts: // with a time that was wrong
-				s.Verdict, s.bad = Accepted, 0
-			}
+	right := g.entry(sound[0]).Offset
+	g.entry(parent)
+	for _, s := range g.sources {
+		switch near := now.Sub(s.At) < vouchTime && (s.Offset-right).Abs() < right.Abs()/3; {
+		case slices.Contains(sound, s.Addr):
+			s.Verdict, s.bad, s.vouchedFor = Accepted, 0, now.Add(vouchTime)
+		case near && s.Verdict <= Conflicts: // with a time that was wrong
+			s.Verdict, s.bad = Accepted, 0
+		case s.Addr == parent:
+			s.Verdict, s.checked, s.vouchedFor = Misleads, now, 0
+		default:
+			s.Verdict, s.checked, s.vouchedFor = max(s.Verdict, Conflicts), now, 0
 		}
 	}
-	p := g.entry(parent)
-	p.Verdict, p.checked = Misleads, now
 	g.Restart()
-	for _, addr := range sound {
-		s := g.entry(addr)
-		s.Verdict, s.bad, s.vouchedFor = Accepted, 0, now.Add(vouchTime)
+}
+
+// Meet takes the phase of a beacon that a node hears soon after it has lost its network.
+// A source that is now beyond the guard time did not go silent: it leapt.
+func (g *Guard) Meet(from radio.EUI64, at radio.Instant, phase, guardTime time.Duration) {
+	const reach, otherNetwork = 5 * time.Minute, time.Minute
+	if !g.CanPredict() || at.Sub(g.reference.origin.at) > reach {
+		return
+	}
+	predicted, _ := g.Predict(at)
+	if off := (phase - predicted).Abs(); off > guardTime+2*g.reference.doubt(at) && off < otherNetwork {
+		s := g.entry(from)
+		s.Verdict, s.checked, s.lastAt = Impossible, at, at
 	}
 }
 

@@ -78,6 +78,18 @@ func (r *reference) rollBack() {
 	r.fit()
 }
 
+// keepUntil drops the points after an instant, and fits all the rest.
+func (r *reference) keepUntil(at radio.Instant) {
+	if r.used == 0 {
+		return
+	}
+	for r.used < len(r.points) && r.points[r.used].at <= at {
+		r.used++
+	}
+	r.points = r.points[:r.used]
+	r.fit()
+}
+
 // fit is least squares, by polynomials that are orthogonal over the points.
 func (r *reference) fit() {
 	points := r.points[:r.used]

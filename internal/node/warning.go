@@ -1,0 +1,76 @@
+package node
+
+import (
+	"slices"
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security/judge"
+	"github.com/tschd/tschd/sync/guard"
+)
+
+const (
+	// warnedTime is how long a member owns up to doubt after a warning that it has not mended.
+	warnedTime = 90 * time.Second
+	// checkTime is for the answers of the neighbours that a warning names.
+	checkTime = 4 * time.Second
+	// insistence outlasts the head's trust in a witness that has itself just begun to lie.
+	insistence    = 2 * time.Minute
+	warningMemory = 5 * time.Minute
+	// ownUpTime lets the neighbours learn from our beacons that our leap is an honest one.
+	ownUpTime = 8 * time.Second
+)
+
+// warning is the head's word that our time is off.
+type warning struct {
+	sound       []radio.EUI64 // neighbours whose time is right, until we have measured them
+	first, last radio.Instant // of a run of warnings
+	until       radio.Instant
+	mendedBy    []radio.EUI64 // those that we have turned to
+}
+
+func (n *Node) takeWarning(sound []radio.EUI64) {
+	w := &n.defence.warning
+	if w.last == 0 || n.now.Sub(w.last) > warningMemory {
+		w.first = n.now
+	}
+	w.last, w.until = n.now, n.now.Add(warnedTime)
+	if n.cfg.Protection.Enforces() {
+		w.sound = sound
+		for _, addr := range sound {
+			n.router.Probe(n.now, addr)
+		}
+	}
+}
+
+// heedWarning turns to the neighbours that the head has named, once our own measurements
+// bear the warning out.
+func (n *Node) heedWarning() {
+	d, w, parent := &n.defence, &n.defence.warning, n.uplink.parent
+	if slices.Contains(w.mendedBy, parent) && d.heldSince == 0 && n.engine.Parent == parent && n.engine.Answered && n.engine.Offset.Abs() < d.guard.Tolerance {
+		*w = warning{}
+		n.reporter.within(n, checkTime, checkTime)
+	}
+	if w.sound == nil || n.now.Sub(w.last) < checkTime {
+		return
+	}
+	sound := slices.DeleteFunc(w.sound, func(addr radio.EUI64) bool { return !n.bearsOut(addr) })
+	if w.sound = nil; len(sound) > 0 && !n.isRoot(parent) {
+		d.guard.Correct(n.now, parent, sound)
+		w.mendedBy, d.ownUpUntil = sound, n.now.Add(ownUpTime)
+	}
+}
+
+// bearsOut reports whether a witness's time does differ from ours. If it does not, we have
+// only slipped, or it lies. Nor do we readily take its word over our crystal's: if we saw
+// it leap, it is likely to be the one that is wrong.
+func (n *Node) bearsOut(witness radio.EUI64) bool {
+	d, w := &n.defence, &n.defence.warning
+	offset, at := n.offsetOf(witness)
+	if s := d.guard.Source(witness); s != nil && d.heldSince != 0 {
+		offset, at = s.Offset, s.At
+	}
+	leapt := d.guard.Verdict(witness) == guard.Impossible && !n.isRoot(witness)
+	return at != 0 && n.now.Sub(at) < time.Minute && offset.Abs() > judge.Off*d.guard.Tolerance/2 &&
+		(!leapt || d.doubtful || w.last.Sub(w.first) > insistence)
+}
