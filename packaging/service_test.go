@@ -116,6 +116,7 @@ func (c *container) lead(t *testing.T) {
 		c.run(t, "cd /proc/"+pid+"; cat status coredump_filter; tr -s ' ' <limits",
 			"Uid:\t"+uid+"\t"+uid, "CapBnd:\t0000000000001000", "NoNewPrivs:\t1", "\n00000000\n", "Max core file size 0 0")
 	}
+	c.run(t, "cat /proc/"+strconv.Itoa(c.status(t).SlotPID)+"/status", "CapPrm:\t0000000000000000")
 	c.run(t, "curl -fsS http://127.0.0.1:9464/metrics", "tschd_")
 }
 
@@ -234,6 +235,7 @@ func (c *container) loseMember(t *testing.T) {
 		t.Errorf("a join is among the warnings:\n%s", out)
 	}
 	c.run(t, "journalctl -u tschd -x -p warning", "Subject: A member has gone silent", "Nothing has come from "+member)
+	c.run(t, "tschd blacklist add 2001:db8::2 && tschd blacklist lift 2001:db8::2", "no longer blacklisted")
 	runRecipes(t, c)
 }
 

@@ -98,7 +98,7 @@ func TestCatalogExplainsEveryEventAndNoOther(t *testing.T) {
 			t.Errorf("%s has the id %s, want %s", name, id, want)
 		}
 		for _, field := range placeholder.FindAllString(text, -1) {
-			if !slices.Contains([]string{"@NODE@", "@ASN@", "@REASON@"}, field) {
+			if !slices.Contains([]string{"@NODE@", "@HOST@", "@ASN@", "@REASON@"}, field) {
 				t.Errorf("%s uses %s, which is not a field", name, field)
 			}
 		}

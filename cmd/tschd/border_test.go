@@ -126,13 +126,14 @@ func TestUDPPassesBetweenTheHostAndMembers(t *testing.T) {
 	})
 }
 
-func TestAnotherHostReachesMembersOnceOursForwards(t *testing.T) {
-	s := newBorderSite(t, "", "")
-	other := exec.CommandContext(t.Context(), "sleep", "1h")
+// otherHost joins 2001:db8::2 to the site, and returns what runs a command on it.
+func (s *site) otherHost() (there string) {
+	s.Helper()
+	other := exec.CommandContext(s.Context(), "sleep", "1h")
 	other.SysProcAttr = &syscall.SysProcAttr{Cloneflags: syscall.CLONE_NEWNET, Pdeathsig: syscall.SIGKILL}
 	s.must(other.Start())
-	t.Cleanup(func() { _ = other.Wait() })
-	there := fmt.Sprintf("%s --target %d --net ", testenv.Program(t, "nsenter"), other.Process.Pid)
+	s.Cleanup(func() { _ = other.Wait() })
+	there = fmt.Sprintf("%s --target %d --net ", testenv.Program(s.T, "nsenter"), other.Process.Pid)
 	for _, command := range []string{
 		fmt.Sprint("ip link add lan up type veth peer name lan netns ", other.Process.Pid),
 		"ip address add 2001:db8::1/64 dev lan nodad",
@@ -140,13 +141,24 @@ func TestAnotherHostReachesMembersOnceOursForwards(t *testing.T) {
 		there + "ip address add 2001:db8::2/64 dev lan nodad",
 		there + "ip route add fd00::/64 via 2001:db8::1",
 	} {
-		testenv.Run(t, command)
+		testenv.Run(s.T, command)
 	}
+	return there
+}
+
+func (s *site) forward() {
+	s.Helper()
+	s.must(os.WriteFile("/proc/sys/net/ipv6/conf/all/forwarding", []byte("1"), 0))
+}
+
+func TestAnotherHostReachesMembersOnceOursForwards(t *testing.T) {
+	s := newBorderSite(t, "", "")
+	there := s.otherHost()
 	s.start().routed()
 	s.prints(there+pingOnce+"fd00::1", "64 bytes from fd00::1")
 	s.prints(there+pingOnce+"-W 1 fd00::2", "100% packet loss")
 
-	s.must(os.WriteFile("/proc/sys/net/ipv6/conf/all/forwarding", []byte("1"), 0))
+	s.forward()
 	s.prints(there+pingOnce+"-s 1232 fd00::4", "1240 bytes from fd00::4: icmp_seq=1 ttl=61")
 	s.prints(there+pingOnce+"fd00::99", "From fd00::1 icmp_seq=1 Destination unreachable: Address unreachable")
 	s.prints(there+pingOnce+"-s 1233 fd00::4", "Packet too big: mtu=1280")

@@ -10,14 +10,16 @@ import (
 
 // configFlag gives a command the --config flag, and returns where its value goes.
 func configFlag(cmd *cobra.Command) *string {
-	return cmd.Flags().String("config", config.DefaultPath, "read the daemon's config from `FILE`")
+	return cmd.PersistentFlags().String("config", config.DefaultPath, "read the daemon's config from `FILE`")
 }
 
 // oneFile accepts exactly one argument.
-func oneFile(kind string) cobra.PositionalArgs {
+func oneFile(kind string) cobra.PositionalArgs { return oneArgument(kind + " file") }
+
+func oneArgument(what string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
-			return fmt.Errorf("want one %s file, got %d arguments; see '%s --help'", kind, len(args), cmd.CommandPath())
+			return fmt.Errorf("want one %s, got %d arguments; see '%s --help'", what, len(args), cmd.CommandPath())
 		}
 		return nil
 	}

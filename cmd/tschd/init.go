@@ -14,10 +14,12 @@ func initCommand() *cobra.Command {
 		Use:   "init",
 		Short: "Declare that a head with a fixed address is new",
 		Long: `Write a first state file. Only a head with node.eui64 in its config needs this:
-without a state file it cannot tell a first start from a lost file, and refuses.
+without a state file of that address it cannot tell a first start from a lost file,
+and refuses.
 
 Run it only if that address has never sent with the present keys. Otherwise nonces
-could repeat, so give the cluster new keys first. It never replaces a state file.`,
+could repeat, so give the cluster new keys first. A state file of another address
+is given the new one, and keeps all else.`,
 		Args: onlyConfig,
 	}
 	path := configFlag(cmd)

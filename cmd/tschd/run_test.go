@@ -90,6 +90,9 @@ func TestRunAsAMemberJoinsAndJoinsAgain(t *testing.T) {
 	for range 2 {
 		s.start().await("its place", func(st *control.Status) bool { return st.Synced && st.Hops == 2 })
 		s.command("status").want(t, 0, `(?s)^member 0200000000000003: following 0200000000000002, hop 2.*└ 0200000000000003 +synced`, "^$")
+		if s.logCount("weakens the defences") > 0 {
+			t.Error(s.read("log"))
+		}
 		s.signal(syscall.SIGKILL)
 		<-s.ended
 	}
@@ -178,6 +181,34 @@ func TestInitIsNeededOnceByAHeadWithAFixedAddress(t *testing.T) {
 	s.command("init").want(t, 0, "^$", "wrote .*state.json")
 	s.command("init").want(t, exitBadInput, "^$", "exists already")
 	s.start().exits(exitFailed, "-absent")
+
+	s.write("tschd.toml", absentRadio+"node.eui64 = '02000000000000bb'")
+	s.start().exits(exitBadInput, "was written as 02000000000000aa.*tschd init")
+	s.command("init").want(t, 0, "^$", "wrote .*state.json")
+	s.start().exits(exitFailed, "-absent")
+}
+
+func TestOnlyTheControlProcessMayConfigureTheNetwork(t *testing.T) {
+	testenv.Root(t)
+	for name, option := range map[string]func(*site, *exec.Cmd){
+		"root": func(*site, *exec.Cmd) {},
+		"as the service": func(s *site, cmd *exec.Cmd) {
+			s.unprivileged(cmd)
+			cmd.SysProcAttr.AmbientCaps = []uintptr{unix.CAP_NET_ADMIN}
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newSite(t, siteConfig)
+			slots := s.start(func(cmd *exec.Cmd) { option(s, cmd) }).synced().SlotPID
+			for pid, want := range map[int]bool{s.cmd.Process.Pid: true, slots: false} {
+				var sets [2]unix.CapUserData
+				s.must(unix.Capget(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3, Pid: int32(pid)}, &sets[0]))
+				if has := sets[0].Permitted&(1<<unix.CAP_NET_ADMIN) != 0; has != want {
+					t.Errorf("process %d of %d has %+v", pid, s.cmd.Process.Pid, sets[0])
+				}
+			}
+		})
+	}
 }
 
 func TestRunLeavesAStateThatItCannotBelieve(t *testing.T) {

@@ -71,7 +71,7 @@ func TestSimJSONHasItsKeys(t *testing.T) {
 	}
 	for want, text := range map[string][]byte{
 		"acks alarms chip_violations delivery error_us nodes nonce_reuses routes seed sync_rate virtual_seconds wall_seconds": []byte(o.stdout),
-		"desyncs drops error_us honest hops id routed running sync_rate synced time_parent":                                   nodes[1],
+		"desyncs drops error_us honest honest_path hops id routed running sync_rate synced time_parent":                       nodes[1],
 
 		"max mean p99":         report["error_us"],
 		"complete_at_s":        report["routes"],

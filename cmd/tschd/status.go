@@ -14,20 +14,17 @@ func statusCommand() *cobra.Command {
 		Use:   "status",
 		Short: "Show the running daemon and its cluster",
 		Long: `Ask the running daemon for its state, its drops by reason, and the cluster as a
-tree of time parents, with each member's offset, drift and link quality.`,
+tree of time parents, with each member's offset, drift and link quality. Alarms, the
+blacklist and a member's time sources follow.`,
 		Args: onlyConfig,
 	}
 	connect := clientFlags(cmd)
 	asJSON := cmd.Flags().Bool("json", false, "print JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
-		client, err := connect()
-		if err != nil {
-			return err
-		}
-		status, err := client.Status(cmd.Context())
+		status, err := askStatus(cmd, connect)
 		switch {
 		case err != nil:
-			return failed(err)
+			return err
 		case *asJSON:
 			return failed(printJSON(cmd.OutOrStdout(), status))
 		}
@@ -36,10 +33,22 @@ tree of time parents, with each member's offset, drift and link quality.`,
 	return cmd
 }
 
-// clientFlags gives a command the flags that lead to the daemon's socket.
-func clientFlags(cmd *cobra.Command) (connect func() (control.Client, error)) {
+func askStatus(cmd *cobra.Command, connect connector) (*control.Status, error) {
+	client, err := connect()
+	if err != nil {
+		return nil, err
+	}
+	status, err := client.Status(cmd.Context())
+	return status, failed(err)
+}
+
+// connector finds the daemon, once the flags have been read.
+type connector func() (control.Client, error)
+
+// clientFlags gives a command, and those below it, the flags that lead to the daemon's socket.
+func clientFlags(cmd *cobra.Command) connector {
 	path := configFlag(cmd)
-	socket := cmd.Flags().String("socket", "", "use the control socket `FILE`, whatever the config says")
+	socket := cmd.PersistentFlags().String("socket", "", "use the control socket `FILE`, whatever the config says")
 	return func() (control.Client, error) {
 		if *socket != "" {
 			return control.Client{Socket: *socket}, nil

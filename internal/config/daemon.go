@@ -4,6 +4,7 @@
 package config
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"net/netip"
@@ -176,20 +177,28 @@ func readNode(t *tomlfile.Value) Node {
 }
 
 func readEUI64(v *tomlfile.Value) radio.EUI64 {
-	const groupBit = 1 << 56
 	if !v.Present() {
 		return 0
 	}
 	address, err := radio.ParseEUI64(v.Word())
-	switch {
-	case err != nil:
+	if err != nil {
 		v.Want(`16 hex digits in quotes, such as "02:00:00:00:00:00:00:01"`)
-	case address == 0:
-		v.Failf("all zeros is not an address")
-	case address&groupBit != 0:
-		v.Failf("is a group address: the first byte of a node's own is even")
+	} else if err := CheckAddress(address); err != nil {
+		v.Failf("%v", err)
 	}
 	return address
+}
+
+// CheckAddress refuses an EUI-64 that no node can have.
+func CheckAddress(address radio.EUI64) error {
+	const groupBit = 1 << 56
+	switch {
+	case address == 0:
+		return errors.New("all zeros is not an address")
+	case address&groupBit != 0:
+		return errors.New("is a group address: the first byte of a node's own is even")
+	}
+	return nil
 }
 
 func readRealtime(t *tomlfile.Value) Realtime {
@@ -229,7 +238,7 @@ func readMetrics(t *tomlfile.Value) Metrics {
 
 func readFirewall(t *tomlfile.Value) (fw Firewall) {
 	for _, item := range t.Get("block").List(`["2001:db8::/32"]`) {
-		prefix, ok := parsePrefix(item.Word())
+		prefix, ok := ParsePrefix(item.Word())
 		if !ok {
 			item.Want(`an IPv6 address or prefix, such as "2001:db8::/32"`)
 		}

@@ -68,7 +68,11 @@ func TestDaemonDefaults(t *testing.T) {
 			EBPeriod: 10 * time.Second, KeepAlive: 5 * time.Second, Security: security.EncMIC32, Prefix: netip.MustParsePrefix("fd00::/64"),
 			Context: netip.MustParsePrefix("fd00::/64"), Objective: MRHOF, IdleListening: true,
 		},
-		Thresholds: Thresholds{3, 3, 120 * time.Second, 7, 10 * time.Second, 5 * time.Minute},
+		Thresholds: Thresholds{3, 3, 120 * time.Second, 7, 10 * time.Second, 5 * time.Minute, Defence{
+			Witnesses: 2, FaultAge: 5 * time.Minute, BlacklistTTL: 24 * time.Hour, TimeTolerance: 20 * time.Microsecond,
+			PathSuccess: 0.99, MaxPaths: 3, HostRate: 2, FloodPackets: 100,
+		}},
+		Protection: Protection{SMTSF: true},
 	})
 }
 
@@ -132,6 +136,17 @@ var changes = map[string][2]string{
 	"thresholds.max_retries":      {"0", "0"},
 	"thresholds.queue_age":        {`"1m"`, "1m0s"},
 	"thresholds.member_timeout":   {`"1h"`, "1h0m0s"},
+	"thresholds.witnesses":        {`3`, "3"},
+	"thresholds.fault_age":        {`"1m"`, "1m0s"},
+	"thresholds.blacklist_ttl":    {`"0s"`, "0s"},
+	"thresholds.time_tolerance":   {`"50us"`, "50µs"},
+	"thresholds.path_success":     {`0.5`, "0.5"},
+	"thresholds.max_paths":        {`5`, "5"},
+	"thresholds.usage_weight":     {`0.25`, "0.25"},
+	"thresholds.host_rate":        {`0.5`, "0.5"},
+	"thresholds.flood_packets":    {`7`, "7"},
+	"protection.smtsf":            {`false`, "false"},
+	"protection.observe_only":     {`true`, "true"},
 	"firewall.block":              {`["2001:db8:bad::1/48", "2001:db8::7"]`, "[2001:db8:bad::/48, 2001:db8::7/128]"},
 }
 
@@ -139,7 +154,7 @@ func TestEachKeyChangesItsOwnSettingAndNoOther(t *testing.T) {
 	const base = "radio.board = 'lab11'" + emulated
 	// These change several settings, or have one value so far.
 	elsewhere := []string{"radio.chip", "radio.board", "node.role", "emulation.scenario", "emulation.node", "network.schedule", "cluster_time.protocol"}
-	hot := []string{"thresholds.", "log.level", "firewall.", "node.keys", "node.allow_published_keys", "node.create_keys"}
+	hot := []string{"thresholds.", "protection.", "log.level", "firewall.", "node.keys", "node.allow_published_keys", "node.create_keys"}
 	before := mustDaemon(t, base).Settings()
 	for _, table := range daemonSchema {
 		for _, name := range table.Keys {
@@ -296,7 +311,7 @@ func TestOrchestraLetsFramesWaitLongerUnlessTheFileSaysHowLong(t *testing.T) {
 func TestDaemonWarnings(t *testing.T) {
 	for text, want := range map[string][]string{
 		"[network]\ntun = ''\nslotframe = 3":   nil,
-		"[network]\ntun = 'tsch0'\n[firewall]": {"/etc/tschd/f:3: firewall: " + noEffect},
+		"[network]\ntun = 'tsch0'\n[firewall]": nil,
 		"[network]\nslotframe = 6": {
 			"/etc/tschd/f:2: network.slotframe: a slotframe of 6 and a hopping list of 4 share the factor 2, so only 2 of the 4 channels will be used",
 		},
@@ -342,7 +357,9 @@ func TestThresholdsAsJSON(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	equal(t, string(text), `{"rank_faults":3,"firewall_reports":3,"max_retries":7,"sync_timeout":"2m0s","queue_age":"10s","member_timeout":"5m0s"}`)
+	equal(t, string(text), `{"rank_faults":3,"firewall_reports":3,"max_retries":7,"witnesses":2,"path_success":0.99,"max_paths":3,`+
+		`"usage_weight":0,"host_rate":2,"flood_packets":100,"sync_timeout":"2m0s","queue_age":"10s","member_timeout":"5m0s",`+
+		`"fault_age":"5m0s","blacklist_ttl":"24h0m0s","time_tolerance":"20µs"}`)
 	var back Thresholds
 	if err := json.Unmarshal(text, &back); err != nil || back != DefaultThresholds() {
 		t.Errorf("got %+v, %v", back, err)

@@ -52,7 +52,7 @@ func FuzzKeys(f *testing.F) {
 			}
 			return
 		}
-		again, err := strictKeys("f", k.fileText())
+		again, err := strictKeys("f", k.FileText())
 		if err != nil {
 			t.Fatal(err)
 		}

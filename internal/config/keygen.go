@@ -14,24 +14,29 @@ import (
 	"github.com/tschd/tschd/security"
 )
 
-// GenerateKeys draws a beacon key and a data key from random.
+// GenerateKeys draws a beacon key, a data key and a master secret from random.
 func GenerateKeys(random io.Reader) (*Keys, error) {
-	k := &Keys{Beacon: defaultBeaconKey, Data: defaultDataKey, Link: map[security.KeyIndex]security.Key{}}
-	for _, index := range []security.KeyIndex{k.Beacon, k.Data} {
-		var key security.Key
-		if _, err := io.ReadFull(random, key[:]); err != nil {
+	var drawn [3]security.Key
+	for i := range drawn {
+		if _, err := io.ReadFull(random, drawn[i][:]); err != nil {
 			return nil, fmt.Errorf("drawing a key: %w", err)
 		}
-		k.Link[index] = key
 	}
-	return k, nil
+	link := map[security.KeyIndex]security.Key{defaultBeaconKey: drawn[0], defaultDataKey: drawn[1]}
+	return &Keys{Beacon: defaultBeaconKey, Data: defaultDataKey, Link: link, Master: &drawn[2]}, nil
 }
 
-// fileText returns k as a key file. The keys come last, so that a file cut at
-// any byte lacks one and is refused.
-func (k *Keys) fileText() []byte {
-	text := fmt.Appendf(nil, `# Link keys for tschd. Every node of the cluster needs these, and nobody else.
-beacon_key = %d # the index that beacons are sent with
+// FileText returns k as a key file, secrets and all. The link keys come last, so that
+// a file cut before the end of its sending keys is refused.
+func (k *Keys) FileText() []byte {
+	var text []byte
+	switch {
+	case k.Master != nil:
+		text = fmt.Appendf(text, "# The keys of a tschd head. Give each member a file of its own, from tschd provision.\nmaster = %q\n", k.Master.Hex())
+	case k.Node != nil:
+		text = fmt.Appendf(text, "# The keys of one tschd member, and of no other.\neui64 = \"%v\"\nnode_key = %q\n", k.EUI64, k.Node.Hex())
+	}
+	text = fmt.Appendf(text, `beacon_key = %d # the index that beacons are sent with
 data_key = %d   # the index that data and ACKs are sent with
 
 [link_keys]
@@ -42,21 +47,30 @@ data_key = %d   # the index that data and ACKs are sent with
 	return text
 }
 
-// CreateKeyFile writes fresh keys to a new file of mode 0600, creating missing
-// folders, and returns them. The file appears whole and synced, or not at all.
-// If anything has that name already, the error is fs.ErrExist.
+// CreateKeyFile writes fresh keys as Keys.CreateFile does, and returns them.
 func CreateKeyFile(path string) (*Keys, error) {
 	k, err := GenerateKeys(rand.Reader)
+	if err == nil {
+		err = k.CreateFile(path)
+	}
 	if err != nil {
 		return nil, err
 	}
-	if err := createWhole(path, k.fileText()); err != nil {
-		if cause, ok := errors.AsType[unix.Errno](err); ok {
-			err = cause // without the name of the temporary file
-		}
-		return nil, fmt.Errorf("cannot create %s: %w", path, err)
-	}
 	return k, nil
+}
+
+// CreateFile writes k to a new file of mode 0600, creating missing folders. The file
+// appears whole and synced, or not at all. If anything has that name already, the
+// error is fs.ErrExist.
+func (k *Keys) CreateFile(path string) error {
+	err := createWhole(path, k.FileText())
+	if err == nil {
+		return nil
+	}
+	if cause, ok := errors.AsType[unix.Errno](err); ok {
+		err = cause // without the name of the temporary file
+	}
+	return fmt.Errorf("cannot create %s: %w", path, err)
 }
 
 func createWhole(path string, text []byte) error {

@@ -21,7 +21,7 @@ import (
 // MaxKeys is the most link keys that a node holds at once.
 const MaxKeys = 16
 
-// Keys are a node's link keys. Two indices may hold the same key: a node sends
+// Keys are a node's key file. Two indices may hold the same key: a node sends
 // one frame a slot, so its nonces differ whichever index a frame names.
 type Keys struct {
 	Beacon security.KeyIndex // that beacons are sent with
@@ -57,12 +57,17 @@ const (
 	defaultDataKey   security.KeyIndex = 2
 )
 
-var sendingKeys = []string{"beacon_key", "data_key"}
+// topKeys are those of a key file that come before [link_keys]. A scenario has no use
+// for a member's, which derive from the master.
+var (
+	clusterKeys = []string{"beacon_key", "data_key", "master"}
+	topKeys     = append(slices.Clip(clusterKeys), "node_key", "eui64")
+)
 
 // keyTables describes the keys at the top of a key file, or in a table.
-func keyTables(path, linkPath string) tomlfile.Schema {
+func keyTables(path, linkPath string, keys []string) tomlfile.Schema {
 	return tomlfile.Schema{
-		{Path: path, Keys: sendingKeys, Secret: true},
+		{Path: path, Keys: keys, Secret: true},
 		{Path: linkPath, AnyKey: true, Secret: true},
 	}
 }
@@ -85,13 +90,26 @@ func LoadKeys(path string, policy KeyPolicy) (*Keys, error) {
 func (n Node) LoadKeys() (*Keys, error) {
 	k, err := LoadKeys(n.Keys, KeyPolicy{AllowPublished: n.AllowPublishedKeys})
 	if errors.Is(err, fs.ErrNotExist) {
-		err = fmt.Errorf("%w; copy the cluster's key file there, or for a new cluster run: tschd keygen --out %s", err, shellWord(n.Keys))
+		err = fmt.Errorf("%w; copy a file from tschd provision there, or for a new cluster run: tschd keygen --out %s", err, shellWord(n.Keys))
 	}
-	return k, err
+	switch {
+	case err != nil:
+		return nil, err
+	case k.Node != nil && n.Role == Head:
+		return nil, fmt.Errorf("%s is the key file of member %v; set node.role = %q, or give a head the file that has master", n.Keys, k.EUI64, Member)
+	case k.Node != nil && n.EUI64 != 0 && n.EUI64 != k.EUI64:
+		return nil, fmt.Errorf("%s is the key file of member %v, and node.eui64 is %v; remove node.eui64, or provision that address", n.Keys, k.EUI64, n.EUI64)
+	}
+	return k, nil
+}
+
+// ParseKeys undoes Keys.FileText. It waives every check of a KeyPolicy.
+func ParseKeys(name string, text []byte) (*Keys, error) {
+	return parseKeys(name, text, KeyPolicy{AllowPublished: true})
 }
 
 func parseKeys(name string, text []byte, policy KeyPolicy) (*Keys, error) {
-	f, err := tomlfile.Parse(name, text, keyTables("", "link_keys"))
+	f, err := tomlfile.Parse(name, text, keyTables("", "link_keys", topKeys))
 	if err != nil {
 		return nil, err
 	}
@@ -99,6 +117,7 @@ func parseKeys(name string, text []byte, policy KeyPolicy) (*Keys, error) {
 	if len(k.Link) == 0 {
 		f.Get("link_keys").Failf("no keys: the file is empty or cut short")
 	}
+	k.readMember(f.Value, policy)
 	requireKey(f.Get("beacon_key"), k, k.Beacon)
 	requireKey(f.Get("data_key"), k, k.Data)
 	if err := f.Err(); err != nil {
@@ -124,7 +143,7 @@ func readKeys(t *tomlfile.Value, policy KeyPolicy) Keys {
 		n, err := strconv.ParseUint(v.Name(), 10, 8)
 		index := security.KeyIndex(n)
 		switch _, taken := k.Link[index]; {
-		case slices.Contains(sendingKeys, v.Name()):
+		case slices.Contains(topKeys, v.Name()):
 			v.Failf("belongs above [link_keys]")
 		case err != nil || index == 0:
 			v.Failf(`the name must be an index from 1 to 255, as in 1 = "32 hex digits"`)
@@ -136,7 +155,33 @@ func readKeys(t *tomlfile.Value, policy KeyPolicy) Keys {
 			k.Link[index] = readKey(v, policy)
 		}
 	}
+	k.Master = k.readSecret(t.Get("master"), policy)
 	return k
+}
+
+// readSecret reads a key that other nodes must not have, if it is there.
+func (k *Keys) readSecret(v *tomlfile.Value, policy KeyPolicy) *security.Key {
+	if !v.Present() {
+		return nil
+	}
+	key := readKey(v, policy)
+	if slices.Contains(slices.Collect(maps.Values(k.Link)), key) {
+		v.Failf("is a link key too, and every node has those")
+	}
+	return &key
+}
+
+func (k *Keys) readMember(t *tomlfile.Value, policy KeyPolicy) {
+	key, address := t.Get("node_key"), t.Get("eui64")
+	k.Node, k.EUI64 = k.readSecret(key, policy), readEUI64(address)
+	switch {
+	case key.Present() && k.Master != nil:
+		key.Failf("a file has master, for the head, or node_key, for a member, and never both")
+	case key.Present() && !address.Present():
+		key.Failf("needs the eui64 that it was made for; tschd provision writes both")
+	case address.Present() && !key.Present():
+		address.Failf("needs its node_key; tschd provision writes both")
+	}
 }
 
 func readKey(v *tomlfile.Value, policy KeyPolicy) security.Key {

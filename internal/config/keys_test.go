@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -20,6 +21,7 @@ import (
 const (
 	hex1    = "9f3c71e5a8d2460bb7e1c9530fa64d82"
 	hex2    = "101112131415161718191a1b1c1d1e1f"
+	hex3    = "c4a07d19e6b25f83d0714ac98e3b625f"
 	keyFile = "beacon_key = 1\ndata_key = 2\n[link_keys]\n1 = '" + hex1 + "'\n2 = '" + hex2 + "'\n"
 )
 
@@ -105,12 +107,12 @@ func TestAKeyFileOpenToOthersNeedsThePolicy(t *testing.T) {
 }
 
 func TestAGeneratedFileCutAtAnyByteIsRefused(t *testing.T) {
-	one, two := mustKey(t, hex1), mustKey(t, hex2)
-	keys, err := GenerateKeys(bytes.NewReader(append(one[:], two[:]...)))
+	one, two, master := mustKey(t, hex1), mustKey(t, hex2), mustKey(t, hex3)
+	keys, err := GenerateKeys(bytes.NewReader(slices.Concat(one[:], two[:], master[:])))
 	if err != nil {
 		t.Fatal(err)
 	}
-	text := bytes.TrimSuffix(keys.fileText(), []byte("\n"))
+	text := bytes.TrimSuffix(keys.FileText(), []byte("\n"))
 	for n := range len(text) {
 		if _, err := strictKeys("f", text[:n]); err == nil {
 			t.Errorf("accepted %q", text[:n])
@@ -120,7 +122,7 @@ func TestAGeneratedFileCutAtAnyByteIsRefused(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	equal(t, got, &Keys{Beacon: 1, Data: 2, Link: map[security.KeyIndex]security.Key{1: one, 2: two}})
+	equal(t, got, &Keys{Beacon: 1, Data: 2, Link: map[security.KeyIndex]security.Key{1: one, 2: two}, Master: &master})
 }
 
 func TestGenerateKeysNeedsAllItsRandomBytes(t *testing.T) {
@@ -211,7 +213,7 @@ func checkNoLeak(t *testing.T, text, secret string) {
 func TestAKeyPastedAnywhereNeverReachesAMessage(t *testing.T) {
 	places := []string{"@", "[@]", "[[@]]", "@ = 1", "'@' = 1", "@ = 1\n@ = 2", "@.x = ?", "x = @", "x = \"@", "x = \"\\@\""}
 	var tables []string
-	for _, table := range append(append(keyTables("", "link_keys"), scenarioSchema...), daemonSchema...) {
+	for _, table := range append(append(keyTables("", "link_keys", topKeys), scenarioSchema...), daemonSchema...) {
 		header := map[bool]string{false: "[%s]\n", true: "[[%s]]\n"}[table.Repeated]
 		if header = fmt.Sprintf(header, table.Path); table.Path == "" {
 			header = ""
@@ -237,7 +239,7 @@ func TestAKeyPastedAnywhereNeverReachesAMessage(t *testing.T) {
 func TestNothingInATableOfKeysIsQuotedWhateverItsForm(t *testing.T) {
 	const phrase = "our-sixth-switch"
 	for _, secret := range []string{phrase, base64.RawURLEncoding.EncodeToString([]byte(phrase))} {
-		for _, line := range []string{"data_key = '@'", "@ = 1", "link_keys.1 = '@'", "link_keys.@ = 1", "link_keys.1 = @"} {
+		for _, line := range []string{"data_key = '@'", "master = '@'", "node_key = '@'", "eui64 = '@'", "@ = 1", "link_keys.1 = '@'", "link_keys.@ = 1", "link_keys.1 = @"} {
 			line = strings.ReplaceAll(line, "@", secret)
 			_, keysErr := strictKeys("f", []byte(line))
 			_, scenarioErr := ParseScenario("f", []byte("[keys]\n"+line))
@@ -245,5 +247,62 @@ func TestNothingInATableOfKeysIsQuotedWhateverItsForm(t *testing.T) {
 				t.Errorf("%s: got %v and %v", line, keysErr, scenarioErr)
 			}
 		}
+	}
+}
+
+const (
+	masterLine  = "master = '" + hex3 + "'\n"
+	nodeKeyLine = "node_key = '" + hex3 + "'\n"
+	addressLine = "eui64 = '02000000000000aa'\n"
+)
+
+func TestBadSecrets(t *testing.T) {
+	checkRefusals(t, strictKeys, map[string]string{
+		masterLine + nodeKeyLine + addressLine + keyFile:         "f:2: node_key: a file has master, for the head, or node_key",
+		nodeKeyLine + keyFile:                                    "f:1: node_key: needs the eui64",
+		addressLine + keyFile:                                    "f:1: eui64: needs its node_key",
+		nodeKeyLine + "eui64 = '03000000000000aa'\n" + keyFile:   "f:2: eui64: is a group address",
+		keyFile + masterLine:                                     "f:6: link_keys.master: belongs above [link_keys]",
+		"master = '" + hex2 + "'\n" + keyFile:                    "f:1: master: is a link key too",
+		"master = '" + hex3[2:] + "'\n" + keyFile:                "f:1: master: key has 30 hex digits",
+		"master = '" + strings.Repeat("0", 32) + "'\n" + keyFile: "f:1: master: everyone knows this key",
+	})
+}
+
+func TestAMembersFileHasNoSecretButItsOwn(t *testing.T) {
+	head, err := strictKeys("f", []byte(masterLine+keyFile))
+	if err != nil {
+		t.Fatal(err)
+	}
+	text := head.Provision(0xaa).FileText()
+	got, err := strictKeys("f", text)
+	if err != nil || bytes.Contains(text, []byte(hex3)) {
+		t.Fatalf("%v, in:\n%s", err, text)
+	}
+	equal(t, got, &Keys{Beacon: 1, Data: 2, Link: head.Link, Node: new(mustKey(t, hex3).NodeKey(0xaa)), EUI64: 0xaa})
+}
+
+func TestAMembersFileSuitsOnlyThatMember(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "keys.toml")
+	if err := os.WriteFile(path, []byte(nodeKeyLine+addressLine+keyFile), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	for n, want := range map[Node]string{
+		{Role: Member}: "<nil>",
+		{Role: Member, EUI64: 0x02000000000000aa}: "<nil>",
+		{Role: Member, EUI64: 0x02000000000000ab}: "of member 02000000000000aa, and node.eui64 is 02000000000000ab",
+		{Role: Head}: `set node.role = "member"`,
+	} {
+		n.Keys = path
+		if _, err := n.LoadKeys(); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%+v: got %v, want %s", n, err, want)
+		}
+	}
+}
+
+func TestAScenarioMayGiveItsMaster(t *testing.T) {
+	equal(t, *mustScenario(t, "[keys]\n"+masterLine).Keys(1).Master, mustKey(t, hex3))
+	if s := mustScenario(t, ""); *s.Keys(1).Master == *s.Keys(2).Master {
+		t.Error("two seeds share a master")
 	}
 }

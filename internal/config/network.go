@@ -179,9 +179,8 @@ func readLevel(v *tomlfile.Value, absent security.Level) security.Level {
 	return levels[tomlfile.Enum(v, absent.String(), names...)]
 }
 
-// parsePrefix reads an IPv6 prefix, or an address as a /128, and clears the bits
-// beyond its length.
-func parsePrefix(s string) (netip.Prefix, bool) {
+// ParsePrefix reads an IPv6 prefix, or an address as a prefix of 128 bits.
+func ParsePrefix(s string) (netip.Prefix, bool) {
 	if !strings.Contains(s, "/") {
 		s += "/128"
 	}
@@ -193,7 +192,7 @@ func readPrefix(v *tomlfile.Value, absent netip.Prefix) netip.Prefix {
 	if !v.Present() {
 		return absent
 	}
-	prefix, ok := parsePrefix(v.Word())
+	prefix, ok := ParsePrefix(v.Word())
 	if !ok || prefix.Bits() != 64 || !prefix.Addr().IsGlobalUnicast() {
 		v.Want(fmt.Sprintf("a global or unique-local IPv6 prefix of 64 bits, such as %q", absent))
 	}

@@ -61,7 +61,7 @@ var scenarioSchema = append(tomlfile.Schema{
 	nodeTable,
 	{Path: "node.env", AnyKey: true},
 	eventTable,
-}, keyTables("keys", "keys.link_keys")...)
+}, keyTables("keys", "keys.link_keys", clusterKeys)...)
 
 // LoadScenario reads a scenario. An empty file is the default one.
 func LoadScenario(path string) (*Scenario, error) {
@@ -125,7 +125,7 @@ func readScenario(f *tomlfile.File, daemon *Network) *Scenario {
 // adopt replaces what an emulated cluster takes from its daemon.
 func (s *Scenario) adopt(f *tomlfile.File, network Network) {
 	s.Network, s.keys = network, nil
-	for _, name := range []string{"network", "keys"} {
+	for _, name := range []string{"network", "keys", "thresholds", "protection"} {
 		if t := f.Get(name); t.Present() {
 			t.Warnf("has no effect: an emulated cluster takes the daemon's")
 		}

@@ -171,7 +171,6 @@ func TestScenarioWarnings(t *testing.T) {
 	for text, want := range map[string]string{
 		"[[event]]\nat = '31m'\nkind = 'reboot'\nnodes = [1]": "/lab/f:2: event.at: never happens: the run ends at 30m0s",
 		"[topology]\nkind = 'line'\nlinks = [[1, 2]]":         `/lab/f:3: topology.links: has no effect unless kind = "links"`,
-		"[protection]\nsmtsf = true":                          "/lab/f:2: protection.smtsf: " + noEffect,
 	} {
 		equal(t, mustScenario(t, text).Warnings, []string{want})
 	}
@@ -223,7 +222,7 @@ func TestBadScenarios(t *testing.T) {
 		"[[event]]\nkind = 'reboot'":                      "f:1: event.nodes: missing",
 		"[[event]]\nkind = 'reboot'\nnodes = [7]":         "f:3: event.nodes: must be one of the nodes 1 to 6",
 
-		event + "kind = 'jam'":              "f:3: event.kind: this version does not have attack events such as jam",
-		"[cluster_time]\nprotocol = 'ftsp'": "f:2: cluster_time.protocol: this version does not have cluster time",
+		event + "kind = 'consensus-lie'\noffset = '1s'": "f:3: event.kind: this version does not have consensus-lie events",
+		"[cluster_time]\nprotocol = 'ftsp'":             "f:2: cluster_time.protocol: this version does not have cluster time",
 	})
 }

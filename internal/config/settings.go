@@ -39,6 +39,13 @@ func (d *Daemon) Settings() []Setting {
 // Settings returns the sending indices, and each key as its fingerprint.
 func (k *Keys) Settings() []Setting {
 	var s settings
+	if k.Master != nil {
+		s.hot("master", "fingerprint "+k.Master.Fingerprint())
+	}
+	if k.Node != nil {
+		s.cold("eui64", k.EUI64)
+		s.hot("node_key", "fingerprint "+k.Node.Fingerprint())
+	}
 	s.hot("beacon_key", k.Beacon)
 	s.hot("data_key", k.Data)
 	for _, index := range k.Indices() {

@@ -13,6 +13,8 @@ import (
 	"strings"
 	"syscall"
 	"time"
+
+	"github.com/tschd/tschd/internal/node"
 )
 
 const answerTime = 5 * time.Second
@@ -25,7 +27,7 @@ type Client struct{ Socket string }
 
 // Status asks for the daemon's state.
 func (c Client) Status(ctx context.Context) (*Status, error) {
-	answer, err := c.get(ctx, StatusPath)
+	answer, err := c.ask(ctx, http.MethodGet, StatusPath, nil)
 	if err != nil {
 		return nil, err
 	}
@@ -37,9 +39,33 @@ func (c Client) Status(ctx context.Context) (*Status, error) {
 	return s, nil
 }
 
+// Change is the operator's adding to the blacklist, or lifting from it.
+type Change struct {
+	Target string        `json:"target"`
+	Lift   bool          `json:"lift"`
+	For    time.Duration `json:"for_ns"` // 0 for good
+	Reason string        `json:"reason"`
+}
+
+// Change returns a line that says what was done. If the request is at fault, the error
+// is a node.Refusal.
+func (c Client) Change(ctx context.Context, change Change) (string, error) {
+	content, err := json.Marshal(change)
+	if err != nil {
+		return "", err
+	}
+	answer, err := c.ask(ctx, http.MethodPost, BlacklistPath, content)
+	if err != nil {
+		return "", err
+	}
+	defer answer.Close()
+	done, err := io.ReadAll(answer)
+	return string(done), err
+}
+
 // Capture returns a pcap stream of what the daemon's radio sends and hears.
 func (c Client) Capture(ctx context.Context) (*Stream, error) {
-	stream, err := c.get(ctx, CapturePath)
+	stream, err := c.ask(ctx, http.MethodGet, CapturePath, nil)
 	if err == nil {
 		_ = stream.conn.SetDeadline(time.Time{}) // the air may be quiet for long
 	}
@@ -62,7 +88,7 @@ func (s *Stream) Finish() {
 // Close hangs up.
 func (s *Stream) Close() error { return s.conn.Close() }
 
-func (c Client) get(ctx context.Context, path string) (*Stream, error) {
+func (c Client) ask(ctx context.Context, method, path string, content []byte) (*Stream, error) {
 	conn, err := dial(ctx, c.Socket)
 	switch {
 	case errors.Is(err, fs.ErrNotExist) || errors.Is(err, syscall.ECONNREFUSED):
@@ -72,25 +98,32 @@ func (c Client) get(ctx context.Context, path string) (*Stream, error) {
 	case err != nil:
 		return nil, err
 	}
-	body, err := request(conn, path)
+	body, err := request(conn, method, path, content)
 	if err != nil {
 		conn.Close()
-		return nil, fmt.Errorf("%s: %w", c.Socket, err)
+		if !errors.As(err, new(node.Refusal)) {
+			err = fmt.Errorf("%s: %w", c.Socket, err)
+		}
+		return nil, err
 	}
 	return &Stream{body, conn}, nil
 }
 
-func request(conn net.Conn, path string) (io.Reader, error) {
+func request(conn net.Conn, method, path string, content []byte) (io.Reader, error) {
 	// If either of these fails, so does the read.
 	_ = conn.SetDeadline(time.Now().Add(answerTime))
-	_, _ = fmt.Fprintf(conn, "GET %s HTTP/1.1\r\nHost: tschd\r\nConnection: close\r\n\r\n", path)
+	_, _ = fmt.Fprintf(conn, "%s %s HTTP/1.1\r\nHost: tschd\r\nConnection: close\r\nContent-Length: %d\r\n\r\n%s", method, path, len(content), content)
 	response, err := http.ReadResponse(bufio.NewReader(conn), nil) //nolint:bodyclose // the connection is closed instead
 	if err != nil {
 		return nil, fmt.Errorf("the daemon does not answer: %w", err)
 	}
 	if response.StatusCode != http.StatusOK {
 		text, _ := io.ReadAll(io.LimitReader(response.Body, 1024)) // whatever came will do
-		return nil, errors.New(strings.TrimSpace(string(text)))
+		cause := strings.TrimSpace(string(text))
+		if response.StatusCode == http.StatusBadRequest {
+			return nil, node.Refusal(cause)
+		}
+		return nil, errors.New(cause)
 	}
 	return response.Body, nil
 }

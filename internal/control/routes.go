@@ -47,7 +47,7 @@ func (s *Status) describeRouting() string {
 func (s *Status) writeRoutes(b *strings.Builder) {
 	table := tabwriter.NewWriter(b, 0, 0, 2, ' ', 0)
 	defer table.Flush()
-	fmt.Fprintln(table, "node\taddress\thops\trank\tdatagrams")
+	fmt.Fprintln(table, "node\taddress\thops\trank\tdatagrams\tkey")
 	for _, m := range s.Members {
 		address, hops := "-", "no route"
 		if m.Address.IsValid() {
@@ -56,6 +56,6 @@ func (s *Status) writeRoutes(b *strings.Builder) {
 		if m.Routed {
 			hops = strconv.Itoa(m.Hops)
 		}
-		fmt.Fprintf(table, "%v\t%s\t%s\t%s\t%d\n", m.EUI64, address, hops, cell("%d", nonZero(m.Rank)), m.Datagrams)
+		fmt.Fprintf(table, "%v\t%s\t%s\t%s\t%d\t%s\n", m.EUI64, address, hops, cell("%d", nonZero(m.Rank)), m.Datagrams, cell("%d", nonZero(m.DataKey)))
 	}
 }

@@ -8,8 +8,9 @@ import (
 
 // The requests that the socket answers.
 const (
-	StatusPath  = "/status"
-	CapturePath = "/capture"
+	StatusPath    = "/status"
+	CapturePath   = "/capture"
+	BlacklistPath = "/blacklist"
 )
 
 // Status is what `tschd status --json` prints.
@@ -23,6 +24,8 @@ type Status struct {
 	Stalled  bool    `json:"stalled"` // the slot process is silent, so the rest is old
 	LogLevel string  `json:"log_level"`
 	Reload   Reload  `json:"reload"`
+	// AlarmCounts is since the start, by kind.
+	AlarmCounts map[string]uint64 `json:"alarm_counts"`
 }
 
 // Reload is how changes to the files have fared.

@@ -12,6 +12,7 @@ import (
 
 	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security"
 )
 
 // factLine is as much of a list as fits in 100 columns with one more item.
@@ -30,6 +31,7 @@ func (s *Status) WriteText(w io.Writer) error {
 		b.WriteByte('\n')
 		s.writeRoutes(&b)
 	}
+	s.writeDefences(&b)
 	var trimmed strings.Builder
 	for line := range strings.Lines(b.String()) {
 		trimmed.WriteString(strings.TrimRight(line, " \n") + "\n")
@@ -49,6 +51,7 @@ func (s *Status) writeFacts(b *strings.Builder) {
 	if s.DataKey != 0 {
 		fmt.Fprintf(table, "Keys\tbeacons with %d, data with %d\n", s.BeaconKey, s.DataKey)
 	}
+	fmt.Fprintf(table, "Defence\t%s\n", s.describeDefence())
 	fmt.Fprintf(table, "Sent\t%d beacons, %d data, %d ACKs; %d waiting\n", c["beacons_sent"], c["data_sent"], c["acks_sent"], s.Queued)
 	fmt.Fprintf(table, "Heard\t%d beacons, %d data, %d ACKs\n", c["beacons_heard"], c["data_heard"], c["acks_heard"])
 	fmt.Fprintf(table, "Dropped\t%s\n", factLine.ReplaceAllString(DescribeDrops(s.Drops), "$1\n\t"))
@@ -85,7 +88,7 @@ type tree struct {
 func (s *Status) writeTree(b *strings.Builder) {
 	table := tabwriter.NewWriter(b, 0, 0, 2, ' ', 0)
 	defer table.Flush()
-	fmt.Fprintln(table, "node\tstate\toffset µs\tdrift ppm\tRSSI dBm\tETX\theard")
+	fmt.Fprintln(table, "node\tstate\toffset µs\tdrift ppm\tRSSI dBm\tETX\theard\t")
 	root, members := s.EUI64, s.Members
 	if s.TimeParent != 0 {
 		root, members = s.TimeParent, []node.Member{{EUI64: s.EUI64, Synced: s.Synced, Link: s.Link}}
@@ -94,7 +97,7 @@ func (s *Status) writeTree(b *strings.Builder) {
 	for _, m := range members {
 		t.children[m.TimeParent] = append(t.children[m.TimeParent], m)
 	}
-	fmt.Fprintf(table, "%v\t\t\t\t\t\t\n", root)
+	fmt.Fprintf(table, "%v\t\t\t\t\t\t\t\n", root)
 	t.below(root, "")
 	// Old reports can name a parent that is unknown, or make a loop.
 	for _, m := range members {
@@ -122,19 +125,19 @@ func (t *tree) branch(m node.Member, prefix, indent string) {
 	if m.Synced {
 		state = "synced"
 	}
-	fmt.Fprintf(t.table, "%s%v\t%s\t%s\t%s\t%s\t%s\t%v ago\n", prefix, m.EUI64, state, cell("%+.1f", m.OffsetUS), cell("%+.2f", m.Drift),
-		cell("%d", nonZero(m.RSSI)), cell("%.1f", nonZero(m.ETX)), time.Duration(m.SilentS)*time.Second)
+	fmt.Fprintf(t.table, "%s%v\t%s\t%s\t%s\t%s\t%s\t%v ago\t%s\n", prefix, m.EUI64, state, cell("%+.1f", m.OffsetUS), cell("%+.2f", m.Drift),
+		cell("%d", nonZero(m.RSSI)), cell("%.1f", nonZero(m.ETX)), time.Duration(m.SilentS)*time.Second, remarks(m))
 	t.below(m.EUI64, indent)
 }
 
-func cell[T float64 | uint16 | radio.PPM | radio.DBm](format string, value *T) string {
+func cell[T float64 | uint16 | security.KeyIndex | radio.PPM | radio.DBm](format string, value *T) string {
 	if value == nil {
 		return "-"
 	}
 	return fmt.Sprintf(format, *value)
 }
 
-func nonZero[T float64 | uint16 | radio.DBm](value T) *T {
+func nonZero[T float64 | uint16 | security.KeyIndex | radio.DBm](value T) *T {
 	if value == 0 {
 		return nil
 	}

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/radio"
 )
@@ -44,7 +45,7 @@ func TestRoutesAndManyDropsFitAHundredColumns(t *testing.T) {
 		State: "leading", DODAGVersion: new(uint8(241)), Drops: map[string]uint64{},
 		Link: node.Link{Address: netip.MustParseAddr("fd00::1"), Rank: 128},
 		Members: []node.Member{
-			{EUI64: 2, Datagrams: 12, Link: node.Link{Address: netip.MustParseAddr(long), Routed: true, Hops: 3, Rank: 512}},
+			{EUI64: 2, Datagrams: 12, DataKey: 7, Link: node.Link{Address: netip.MustParseAddr(long), Routed: true, Hops: 3, Rank: 512}},
 			{EUI64: 3, Link: node.Link{Hops: 1}},
 		},
 	}}
@@ -57,7 +58,7 @@ func TestRoutesAndManyDropsFitAHundredColumns(t *testing.T) {
 	}
 	for _, want := range []string{
 		"Address  fd00::1 on tsch0\n", "Routing  DODAG version 241, rank 128, routes to 1 of 2 members\n", " 8589934592 lost_interrupt11",
-		"0000000000000002  " + long + "  3         512   12\n", " no route  -     0\n",
+		"0000000000000002  " + long + "  3         512   12         7\n", " no route  -     0          -\n",
 	} {
 		if !strings.Contains(text.String(), want) {
 			t.Errorf("want %s\nin %s", want, &text)
@@ -77,6 +78,32 @@ func TestHeadline(t *testing.T) {
 	} {
 		if got := s.Headline(); got != want {
 			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestTheDefencesAreShownWithTheirReasons(t *testing.T) {
+	s := Status{AlarmCounts: map[string]uint64{"rank": 70, "time": 1}, Status: node.Status{
+		EUI64: 1, Protection: config.Protection{SMTSF: true, ObserveOnly: true},
+		Members: []node.Member{{EUI64: 2, DataKey: 2, Blacklisted: true}, {EUI64: 3, DataKey: 2, Provisioned: true}},
+		Sources: []node.Source{{EUI64: 4, Use: "rejected", Trust: 0.25, Rank: 256, OffsetUS: new(300.0), Reason: "it jumped"}},
+		Alarms:  []node.Alarm{{ASN: 9, Node: 2, Kind: "rank", Reason: "too low"}},
+	}}
+	for addr := range radio.EUI64(shownBans + 1) {
+		s.Blacklist = append(s.Blacklist, node.Ban{Node: 100 + addr, Kind: "operator", InForce: true})
+	}
+	s.Blacklist = append(s.Blacklist, node.Ban{Hosts: netip.MustParsePrefix("2001:db8::2/128"), Kind: "flood", ExpiresS: new(90.5), Reason: "reported"})
+	var text strings.Builder
+	if err := s.WriteText(&text); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{
+		`Defence +SMTSF only observes; alarms: 71; on the blacklist: 22\n`, `02 .* ago +blacklisted, unprovisioned\n.*03 .* ago\n`,
+		`04 +rejected +0.25 +256 +\+300.0 +it jumped\n`, `02 +rank +9 +too low\n`, `78 +operator +never +-\n`,
+		`2001:db8::2 +flood, not in force +in 1m30s +reported\nand 2 more`,
+	} {
+		if !regexp.MustCompile(want).MatchString(text.String()) {
+			t.Errorf("want %s\nin %s", want, &text)
 		}
 	}
 }

@@ -20,6 +20,8 @@ import (
 	"github.com/tschd/tschd/internal/slotproc"
 	"github.com/tschd/tschd/internal/state"
 	"github.com/tschd/tschd/internal/watch"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security/judge"
 	"github.com/tschd/tschd/stack/tsch"
 	"github.com/tschd/tschd/systemd"
 )
@@ -43,6 +45,7 @@ type daemon struct {
 	Options
 	cfg      *config.Daemon // as in effect
 	keys     *config.Keys
+	addr     radio.EUI64
 	disk     *state.Dir
 	slots    *slotproc.Process
 	node     *node.Node
@@ -57,11 +60,13 @@ type daemon struct {
 	health   health
 	captures captures
 	summary  summary
+	alarms   map[string]uint64 // since the start, by kind
 }
 
 // Run serves until ctx ends, and then returns nil.
 func Run(ctx context.Context, o Options) error {
 	d := &daemon{Options: o, notifier: systemd.NewNotifier(), began: time.Now(), calls: make(chan func()), done: make(chan struct{})}
+	d.alarms = map[string]uint64{judge.Rank.String(): 0, judge.Time.String(): 0}
 	var cleanup cleanups
 	defer d.notifier.Close()
 	defer cleanup.run()
@@ -160,7 +165,7 @@ func (d *daemon) status() *control.Status {
 	s := &control.Status{
 		Status: d.node.Status(), Version: d.Version, UptimeS: time.Since(d.began).Truncate(time.Second).Seconds(),
 		Radio: d.slots.Greeting.Radio, SlotPID: d.slots.PID(), Stalled: d.health.stalled,
-		LogLevel: d.cfg.Log.String(), Reload: d.reload.Reload, TUN: d.cfg.Network.TUN,
+		LogLevel: d.cfg.Log.String(), Reload: d.reload.Reload, TUN: d.cfg.Network.TUN, AlarmCounts: maps.Clone(d.alarms),
 	}
 	maps.Copy(s.Drops, d.border.drops)
 	s.Synced = s.Synced && !s.Stalled

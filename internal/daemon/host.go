@@ -28,7 +28,14 @@ func (h *nodeHost) Save(s *state.State) error {
 func (h *nodeHost) Notify(n node.Notice) {
 	reason := n.Reason
 	n.Reason = ""
-	h.Log.Write(logbook.Entry{Event: noticeEvents[n.Kind], Text: n.String(), Node: n.Peer, ASN: n.ASN, Reason: reason})
+	entry := logbook.Entry{Event: noticeEvents[n.Kind], Text: n.String(), Node: n.Peer, ASN: n.ASN, Reason: reason}
+	if n.Hosts.IsValid() {
+		entry.Host = node.Target{Hosts: n.Hosts}.String()
+	}
+	if n.Alarm != nil {
+		h.alarms[n.Alarm.Kind]++
+	}
+	h.Log.Write(entry)
 }
 
 var noticeEvents = map[node.NoticeKind]logbook.Event{
@@ -39,6 +46,10 @@ var noticeEvents = map[node.NoticeKind]logbook.Event{
 	node.HostLate: logbook.HostLate, node.StateUnwritable: logbook.StateUnwritable, node.StateWritable: logbook.StateWritable,
 	node.ASNWentBack: logbook.ASNWentBack, node.Detached: logbook.Detached, node.Reachable: logbook.Reachable,
 	node.RouteChanged: logbook.RouteChanged, node.RouteLost: logbook.RouteLost,
+	node.SecretMissing: logbook.SecretMissing, node.ReportRefused: logbook.ReportRefused, node.TimeRejected: logbook.TimeRejected,
+	node.TimeDoubtful: logbook.TimeDoubtful, node.TimeTrusted: logbook.TimeTrusted, node.AlarmRaised: logbook.Alarm,
+	node.FloodReported: logbook.FloodReported, node.Blacklisted: logbook.Blacklisted, node.Lifted: logbook.Lifted,
+	node.BlacklistFull: logbook.BlacklistFull,
 }
 
 // trace logs authentic frames at the debug level.

@@ -1,6 +1,8 @@
 package daemon
 
 import (
+	"log/slog"
+	"net/netip"
 	"strings"
 	"testing"
 	"time"
@@ -50,5 +52,22 @@ func TestTheDaemonGivesUpWhenSlotsStayAway(t *testing.T) {
 		if logged := strings.Count(log.String(), "\n") == 1; ticks != c.ticks || err.Error() != c.want || logged == c.health.broken {
 			t.Errorf("%s: %v after %d ticks, with the log %q", name, err, ticks, &log)
 		}
+	}
+}
+
+func TestTheAuditTrailHasItsHostAndIsNeverLimited(t *testing.T) {
+	const times = 50
+	var log strings.Builder
+	d := &daemon{Options: Options{Log: logbook.New(slog.NewTextHandler(&log, nil), time.Now)}, cfg: new(config.Daemon)}
+	hosts := netip.MustParsePrefix("2001:db8::2/128")
+	for range times {
+		for _, kind := range []node.NoticeKind{node.FloodReported, node.Blacklisted, node.Lifted} {
+			(*nodeHost)(d).Notify(node.Notice{Kind: kind, Hosts: hosts})
+		}
+		d.auditRanges([]netip.Prefix{hosts})
+	}
+	d.Log.Close()
+	if got := strings.Count(log.String(), " host=2001:db8::2\n"); got != 4*times {
+		t.Errorf("%d entries in:\n%s", got, &log)
 	}
 }

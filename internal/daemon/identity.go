@@ -1,6 +1,7 @@
 package daemon
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -32,40 +33,81 @@ type identity struct {
 	fresh  bool
 }
 
-// identify reads the state and writes nothing. A nonce holds the address, so a node
-// that has no record of its past is safe under a new one.
-func (d *daemon) identify(random *rand.Rand) (*identity, error) {
-	path, configured := statePath(d.cfg), d.cfg.Node.EUI64
-	stored, err := state.Load(d.disk)
-	fresh := errors.Is(err, fs.ErrNotExist)
+// loadState returns nil if there is no file.
+func loadState(disk state.Disk, path string) (*state.State, error) {
+	stored, err := state.Load(disk)
 	switch {
 	case errors.Is(err, state.ErrCorrupt):
 		return nil, BadInput{fmt.Errorf("%s is %w. Without it, nonces could repeat: move it away and start again, "+
 			"and the node will carry on as far as that is safe", path, err)}
 	case errors.Is(err, state.ErrNewer):
 		return nil, BadInput{fmt.Errorf("%s was %w; install that version again", path, err)}
-	case fresh:
-		stored = new(state.State)
-	case err != nil:
+	case errors.Is(err, fs.ErrNotExist):
+		return nil, nil
+	}
+	return stored, err
+}
+
+// identify reads the state and writes nothing. A nonce holds the address, so a node
+// that has no record of its past is safe under a new one.
+func (d *daemon) identify(random *rand.Rand) (*identity, error) {
+	path := statePath(d.cfg)
+	stored, err := loadState(d.disk, path)
+	if err != nil {
 		return nil, err
 	}
-
-	addr := configured
-	switch {
-	case d.cfg.Emulation != nil: // nothing that it sends leaves the process
-		addr = cluster.Address(d.cfg.Emulation.Node)
-	case configured != 0 && fresh && d.keys != nil && d.cfg.Node.Role == config.Head:
-		return nil, BadInput{fmt.Errorf("there is no %s, so nothing shows which nonces %v has used. If it has never sent with these keys, "+
-			"run tschd init. If it may have, give the cluster new keys first, or remove node.eui64 to get a new address", path, configured)}
-	case configured != 0 && fresh:
-		stored.Lost = true
-	case configured == 0:
-		if fresh = stored.EUI64 == 0; fresh {
-			stored.EUI64 = node.RandomAddress(random.Uint64())
-		}
-		addr = stored.EUI64
+	self := &identity{stored: cmp.Or(stored, new(state.State)), fresh: stored == nil}
+	var provisioned radio.EUI64
+	if d.keys != nil {
+		provisioned = d.keys.EUI64
 	}
-	return &identity{addr, stored, fresh}, nil
+	switch configured := cmp.Or(provisioned, d.cfg.Node.EUI64); {
+	case d.cfg.Emulation != nil:
+		err = self.emulate(d.cfg.Emulation, provisioned)
+	case configured != 0:
+		err = self.take(configured, path, d.keys != nil && d.cfg.Node.Role == config.Head)
+	default:
+		self.draw(random)
+	}
+	return self, err
+}
+
+// emulate needs no past, since nothing that the node sends leaves the process.
+func (i *identity) emulate(e *config.Emulation, provisioned radio.EUI64) error {
+	i.addr = cmp.Or(provisioned, cluster.Address(e.Node))
+	for id := 1; id <= e.Scenario.Topology.Nodes; id++ {
+		if id != e.Node && cluster.Address(id) == i.addr {
+			return BadInput{fmt.Errorf("the key file is that of %v, which is node %d of the emulated cluster, and emulation.node is %d", i.addr, id, e.Node)}
+		}
+	}
+	if i.stored.EUI64 == 0 {
+		i.stored.EUI64, i.stored.Configured = i.addr, true
+	}
+	return nil
+}
+
+// take adopts a configured address. Only a member can do without a record of its past.
+func (i *identity) take(addr radio.EUI64, path string, needsPast bool) error {
+	s := i.stored
+	if s.Lost = i.fresh || !s.Vouches(addr); s.Lost && needsPast {
+		cause := "there is no " + path
+		if !i.fresh {
+			cause = fmt.Sprintf("%s was written as %v", path, s.EUI64)
+		}
+		return BadInput{fmt.Errorf("%s, so nothing shows which nonces %v has used. If it has never sent with these keys, "+
+			"run tschd init. If it may have, give the cluster new keys first, or remove node.eui64 to get a new address", cause, addr)}
+	}
+	i.addr, s.EUI64, s.Configured = addr, addr, true
+	return nil
+}
+
+// draw does not keep an address that was configured, which may have gone to another node.
+func (i *identity) draw(random *rand.Rand) {
+	s := i.stored
+	if i.fresh = s.EUI64 == 0 || s.Configured; i.fresh {
+		s.EUI64, s.Configured = node.RandomAddress(random.Uint64()), false
+	}
+	i.addr = s.EUI64
 }
 
 // establish writes the state, to find out now and not at the first reservation that
@@ -84,19 +126,24 @@ func (d *daemon) establish(self *identity) error {
 	return nil
 }
 
-// InitState writes a first state file, on the operator's word that the configured
-// address has never sent with the present keys. It returns the file's path.
+// InitState makes the state vouch for the configured address, on the operator's word
+// that it has never sent with the present keys. It returns the file's path.
 func InitState(cfg *config.Daemon) (string, error) {
 	dir, err := openStateDir(cfg)
 	if err != nil {
 		return "", err
 	}
 	defer dir.Close()
-	path := statePath(cfg)
-	if _, err := dir.Read(state.FileName); err == nil {
-		return "", BadInput{fmt.Errorf("%s exists already, and is left as it is", path)}
-	} else if !errors.Is(err, fs.ErrNotExist) {
+	path, addr := statePath(cfg), cfg.Node.EUI64
+	stored, err := loadState(dir, path)
+	switch {
+	case err != nil:
 		return "", err
+	case stored == nil:
+		stored = new(state.State)
+	case addr == 0 || stored.Vouches(addr):
+		return "", BadInput{fmt.Errorf("%s exists already, and is left as it is", path)}
 	}
-	return path, state.Save(dir, new(state.State))
+	stored.EUI64, stored.Configured = addr, addr != 0
+	return path, state.Save(dir, stored)
 }

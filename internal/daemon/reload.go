@@ -1,10 +1,10 @@
 package daemon
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
-	"maps"
 	"slices"
 	"strings"
 	"syscall"
@@ -24,6 +24,8 @@ type reloadState struct {
 	taken *config.Daemon
 	// retry is set while good keys wait for the disk, whose recovery changes no file.
 	retry bool
+	// readdressed is set while the key file is that of another address than the node's.
+	readdressed bool
 }
 
 // fileState is what was last seen of a file, so that each version is judged once.
@@ -64,13 +66,19 @@ func (d *daemon) reloadFiles(forced bool) {
 
 	configTaken := configErr == nil && (keysErr == nil || !rekeyed)
 	if configTaken {
-		changes = append(changes, d.adopt(next, newConfig)...)
+		changes = append(changes, d.adopt(next)...)
 	}
+	if len(changes) > 0 {
+		d.slots.Share(d.cfg, d.keys)
+	}
+	warned := d.notePending(configTaken && newConfig || r.readdressed && newKeys)
 	d.judge(&r.config, configErr, newConfig)
 	d.judge(&r.keys, keysErr, newKeys || rekeyed)
 	r.LastError = cmp.Or(r.config.fault, r.keys.fault)
 	if len(changes) > 0 || r.LastError == "" {
 		r.Applied++
+	}
+	if len(changes) > 0 || r.LastError == "" && !warned {
 		d.Log.Write(logbook.Entry{Event: logbook.Reloaded, Text: "reloaded", Reason: cmp.Or(strings.Join(changes, ", "), "no value in effect has changed")})
 	}
 	d.Log.Level = d.cfg.Log.Level
@@ -105,21 +113,26 @@ func (d *daemon) reloadKeys(n config.Node) ([]string, error) {
 	}
 	d.reload.retry = false
 	keys, err := n.LoadKeys()
-	if err != nil || keys.Beacon == d.keys.Beacon && keys.Data == d.keys.Data && maps.Equal(keys.Link, d.keys.Link) {
+	if err != nil {
 		return nil, err
 	}
-	if err := d.node.SetKeys(keys); err != nil {
+	if d.reload.readdressed = keys.Node != nil && keys.EUI64 != d.addr; d.reload.readdressed {
+		keys.Master, keys.Node, keys.EUI64 = d.keys.Master, d.keys.Node, d.keys.EUI64
+	}
+	if bytes.Equal(keys.FileText(), d.keys.FileText()) {
+		return nil, nil
+	}
+	if err := d.node.SetKeys(d.ownKeys(keys)); err != nil {
 		d.reload.retry = errors.As(err, new(syscall.Errno))
 		return nil, fmt.Errorf("%s: %w", n.Keys, err)
 	}
-	d.slots.ShareKeys(keys)
 	changes := differences(d.keys.Settings(), keys.Settings())
 	d.keys = keys
 	return changes, nil
 }
 
 // adopt takes the hot settings of a config, and says which have changed.
-func (d *daemon) adopt(next *config.Daemon, isNew bool) []string {
+func (d *daemon) adopt(next *config.Daemon) []string {
 	old := d.cfg
 	d.cfg, d.reload.taken = old.WithHot(next), next
 	d.node.SetProtection(d.cfg.Protection, d.cfg.Firewall)
@@ -127,19 +140,27 @@ func (d *daemon) adopt(next *config.Daemon, isNew bool) []string {
 		d.node.SetThresholds(d.cfg.Thresholds)
 	}
 	d.Log.Level = min(old.Log.Level, d.cfg.Log.Level) // so that the change itself is logged
+	d.auditRanges(old.Firewall.Block)
+	d.warn(slices.DeleteFunc(slices.Clone(next.Warnings), func(w string) bool { return slices.Contains(old.Warnings, w) }))
+	return differences(old.Settings(), d.cfg.Settings())
+}
 
+// notePending finds the settings that await a restart, and reports whether it has logged them.
+func (d *daemon) notePending(isNew bool) (warned bool) {
 	pending, running := []string{}, d.cfg.Settings()
-	for i, wanted := range next.Settings() {
+	if d.reload.readdressed {
+		pending = append(pending, "eui64")
+	}
+	for i, wanted := range d.reload.taken.Settings() {
 		if wanted.Value != running[i].Value {
 			pending = append(pending, wanted.Key)
 		}
 	}
-	if len(pending) > 0 && (isNew || !slices.Equal(pending, d.reload.NeedsRestart)) {
+	if warned = len(pending) > 0 && (isNew || !slices.Equal(pending, d.reload.NeedsRestart)); warned {
 		d.Log.Write(logbook.Entry{Event: logbook.RestartNeeded, Text: "a restart is needed to apply", Reason: strings.Join(pending, ", ")})
 	}
 	d.reload.NeedsRestart = pending
-	d.warn(slices.DeleteFunc(slices.Clone(next.Warnings), func(w string) bool { return slices.Contains(old.Warnings, w) }))
-	return differences(old.Settings(), running)
+	return warned
 }
 
 func differences(old, now []config.Setting) (changes []string) {

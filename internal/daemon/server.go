@@ -25,6 +25,7 @@ func (d *daemon) listen(ctx context.Context, cleanup *cleanups) error {
 	mux := http.NewServeMux()
 	mux.HandleFunc("GET "+control.StatusPath, d.serveStatus)
 	mux.HandleFunc("GET "+control.CapturePath, d.serveCapture)
+	mux.HandleFunc("POST "+control.BlacklistPath, d.serveBlacklist)
 	serveHTTP(socket, mux, 0, cleanup)
 
 	if address := d.cfg.Metrics.Listen; address.IsValid() {

@@ -41,6 +41,7 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 	}
 
 	addr := self.addr
+	d.addr = addr
 	if err := d.openBorder(addr, cleanup); err != nil {
 		return fmt.Errorf("network.tun: %w", err)
 	}
@@ -64,9 +65,10 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 	}
 	cleanup.add(d.watcher.Close)
 
+	d.auditRanges(nil)
 	d.health.start(d.cfg)
 	d.node, err = node.New(node.Config{
-		Role: d.cfg.Node.Role, Addr: addr, Network: d.cfg.Network, Thresholds: d.cfg.Thresholds, Keys: d.keys, State: self.stored,
+		Role: d.cfg.Node.Role, Addr: addr, Network: d.cfg.Network, Thresholds: d.cfg.Thresholds, Keys: d.ownKeys(d.keys), State: self.stored,
 		Protection: d.cfg.Protection, Firewall: d.cfg.Firewall,
 		Boot: greeting.Boot, Wall: greeting.Wall, Alone: d.cfg.Emulation != nil, Rand: random,
 	}, (*nodeHost)(d))
@@ -96,6 +98,15 @@ func (d *daemon) readFiles() (err error) {
 	d.reload.keys.stamp = watch.StampOf(d.cfg.Node.Keys)
 	d.keys, err = d.cfg.Node.LoadKeys()
 	return err
+}
+
+// ownKeys returns the node's part of a key file. An emulated member may have the whole
+// cluster's, since its head needs the master.
+func (d *daemon) ownKeys(file *config.Keys) *config.Keys {
+	if file != nil && file.Master != nil && d.cfg.Emulation != nil && d.cfg.Node.Role == config.Member {
+		return file.Provision(d.addr)
+	}
+	return file
 }
 
 func (d *daemon) warn(warnings []string) {

@@ -13,7 +13,10 @@ import (
 	"github.com/tschd/tschd/security"
 )
 
-const useSudo = "run this with sudo, or as the service's user"
+const (
+	useSudo   = "run this with sudo, or as the service's user"
+	provision = "replace it with a file that tschd provision has written on the head"
+)
 
 func (e *exam) checkConfig(path string) Finding {
 	switch {
@@ -30,12 +33,20 @@ func (e *exam) checkConfig(path string) Finding {
 func (e *exam) checkKeys() Finding {
 	if e.cfg.Network.Security == security.None {
 		return Warning.seen(`network.security is "none", so anyone in range can read the traffic and move the clocks`).
-			fix("remove that setting, and give every node the same key file")
+			fix("remove that setting, and give every node its key file")
 	}
 	path := e.cfg.Node.Keys
 	switch keys, err := e.cfg.Node.LoadKeys(); {
 	case err == nil && e.closedToService(path):
 		return Warning.seen("%s is valid, but the service runs as the user tschd, who cannot read it", path).fix("run: chown tschd: %s", path)
+	case err == nil && e.cfg.Node.Role == config.Member && keys.Master != nil && !e.report.Emulated:
+		return Warning.seen("%s has the master secret, so capturing this member exposes every node", path).fix(provision)
+	case err == nil && e.cfg.Protection.SMTSF && keys.Master == nil && keys.Node == nil:
+		remedy := provision
+		if e.cfg.Node.Role == config.Head {
+			remedy = `add master = "32 hex digits" at its top, and give each member a file from tschd provision`
+		}
+		return Warning.seen("%s has only link keys, so no reports or blacklists pass between head and members", path).fix("%s", remedy)
 	case err == nil:
 		return OK.seen("%s: %d keys; beacons use key %d, and data key %d", path, len(keys.Link), keys.Beacon, keys.Data)
 	case errors.Is(err, fs.ErrNotExist) && e.cfg.Node.CreateKeys:
@@ -46,7 +57,7 @@ func (e *exam) checkKeys() Finding {
 	case errors.Is(err, fs.ErrPermission):
 		return Failed.seen("%v", err).fix(useSudo)
 	default:
-		return Failed.quoting(err.Error(), "correct the file, or copy it again from another node")
+		return Failed.quoting(err.Error(), "correct the file, or copy it again")
 	}
 }
 

@@ -42,12 +42,17 @@ func TestStateFindings(t *testing.T) {
 	on := func(v volume) func(*clinic) {
 		return func(c *clinic) { c.volume = func(string) (volume, error) { return v, nil } }
 	}
+	another, err := state.Encode(&state.State{EUI64: 7})
+	if err != nil {
+		t.Fatal(err)
+	}
 	address := setting("node.eui64 = '0200000000000001'")
 	diagnose(t, "state", []ailment{
 		{"good", both(address, stored(string(good))), OK, `1024 MiB free; slots are reserved up to ASN 77`},
 		{"corrupt", stored(string(good[:20])), Failed, `is corrupt.*move it away`},
 		{"newer", stored(`{"version": 99}`), Failed, `newer tschd`},
 		{"a head's is lost", address, Failed, `tschd init`},
+		{"another address's", both(address, stored(string(another))), Failed, `written as 0000000000000007.*tschd init`},
 		{"not a folder", func(c *clinic) { c.write("state", "") }, Failed, `not a directory`},
 		{"nearly full", on(volume{free: 8192}), Warning, `only 8 KiB`},
 		{"in RAM", on(volume{free: 1 << 30, volatile: true}), Warning, `in RAM`},

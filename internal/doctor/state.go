@@ -60,8 +60,7 @@ func (e *exam) checkStateFile(path string) Finding {
 	text, _, err := tomlfile.Read(path)
 	switch missing := errors.Is(err, fs.ErrNotExist); {
 	case missing && e.needsInit():
-		return Failed.seen("there is no %s, so nothing shows which nonces %v has used", path, e.cfg.Node.EUI64).
-			fix("if it has never sent with these keys, run tschd init; otherwise change the keys first, or remove node.eui64")
+		return e.unknownPast("there is no " + path)
 	case missing:
 		return OK.seen("there is no state yet")
 	case errors.Is(err, fs.ErrPermission):
@@ -74,9 +73,16 @@ func (e *exam) checkStateFile(path string) Finding {
 		return Failed.seen("%s was %v", path, err).fix("install that version again")
 	case err != nil:
 		return Failed.seen("%s is corrupt: %v", path, err).fix("move it away; the node carries on as far as that is safe")
+	case e.needsInit() && !s.Vouches(e.cfg.Node.EUI64):
+		return e.unknownPast(fmt.Sprintf("%s was written as %v", path, s.EUI64))
 	default:
 		return OK.seen("slots are reserved up to ASN %d", s.Overall().Reserved)
 	}
+}
+
+func (e *exam) unknownPast(cause string) Finding {
+	return Failed.seen("%s, so nothing shows which nonces %v has used", cause, e.cfg.Node.EUI64).
+		fix("if it has never sent with these keys, run tschd init; otherwise change the keys first, or remove node.eui64")
 }
 
 // tryWriting shows that the daemon can write in a folder, or create it. Its

@@ -23,6 +23,7 @@ type Entry struct {
 	Event  Event
 	Text   string
 	Node   radio.EUI64
+	Host   string // an outside address or prefix
 	ASN    radio.ASN
 	Reason string // follows Text in the message
 }
@@ -111,6 +112,9 @@ func (b *Book) record(e Entry, held int) slog.Record {
 	attrs := []slog.Attr{slog.String("message_id", e.Event.ID()), slog.String("event", e.Event.Name)}
 	if e.Node != 0 {
 		attrs = append(attrs, slog.String("node", e.Node.String()))
+	}
+	if e.Host != "" {
+		attrs = append(attrs, slog.String("host", e.Host))
 	}
 	if e.ASN != 0 {
 		attrs = append(attrs, slog.Uint64("asn", uint64(e.ASN)))

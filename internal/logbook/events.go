@@ -15,7 +15,8 @@ const LevelNotice = slog.LevelInfo + 2
 type Event struct {
 	Name  string
 	Level slog.Level
-	// Unlimited marks what only an operator causes, so that none is left out.
+	// Unlimited marks what an operator causes or asks for, and the audit trail, so that
+	// none is left out.
 	Unlimited bool
 }
 
@@ -42,7 +43,7 @@ var (
 	Summary        = Event{"summary", slog.LevelInfo, true}
 	EntriesLost    = Event{"entries-lost", slog.LevelWarn, true}
 	StateSaved     = Event{"state-saved", slog.LevelDebug, false}
-	Heard          = Event{"heard", slog.LevelDebug, false}
+	Heard          = Event{"heard", slog.LevelDebug, true}
 	Reading        = Event{"reading", slog.LevelDebug, false}
 )
 
@@ -68,4 +69,19 @@ var (
 	StateUnwritable = Event{"state-unwritable", slog.LevelError, false}
 	StateWritable   = Event{"state-writable", LevelNotice, false}
 	ASNWentBack     = Event{"asn-went-back", slog.LevelError, false}
+)
+
+// The events of the defences. The firewall's tables bound those of the audit trail.
+var (
+	SecretMissing = Event{"secret-missing", slog.LevelWarn, false}
+	ReportRefused = Event{"report-refused", slog.LevelWarn, false}
+	TimeRejected  = Event{"time-rejected", slog.LevelWarn, false}
+	TimeDoubtful  = Event{"time-doubtful", slog.LevelWarn, false}
+	TimeTrusted   = Event{"time-trusted", LevelNotice, false}
+	Alarm         = Event{"alarm", slog.LevelWarn, false}
+	FloodReported = Event{"flood-reported", slog.LevelWarn, true}
+	Blacklisted   = Event{"blacklisted", slog.LevelWarn, true}
+	Lifted        = Event{"lifted", LevelNotice, true}
+	BlacklistFull = Event{"blacklist-full", slog.LevelError, false}
+	RangeChanged  = Event{"range-changed", LevelNotice, true}
 )

@@ -55,6 +55,7 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	for reason, count := range s.Drops {
 		m.counter("drops_total", "Frames, packets and slots lost.", float64(count), "reason", reason)
 	}
+	m.defence(s)
 	if s.TimeParent != 0 {
 		m.member(s.EUI64, s.Synced, s.Link)
 	}
@@ -66,6 +67,34 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 }
 
 type sink chan<- prometheus.Metric
+
+func (m sink) defence(s *control.Status) {
+	m.gauge("enforcing", "1 while SMTSF is on and does more than observe.", truth(s.Protection.Enforces()))
+	for kind, count := range s.AlarmCounts {
+		m.counter("alarms_total", "Alarms about nodes.", float64(count), "kind", kind)
+	}
+	entries := map[string]int{"node": 0, "hosts": 0}
+	for _, ban := range s.Blacklist {
+		if ban.InForce && ban.Node != 0 {
+			entries["node"]++
+		} else if ban.InForce {
+			entries["hosts"]++
+		}
+	}
+	for target, count := range entries {
+		m.gauge("blacklist_entries", "Entries in force, with the config's ranges.", float64(count), "target", target)
+	}
+	for _, member := range s.Members {
+		label := []string{"node", member.EUI64.String()}
+		m.gauge("member_blacklisted", "1 while the member is blacklisted.", truth(member.Blacklisted), label...)
+		m.gauge("member_provisioned", "1 once it has reported under a key of its own.", truth(member.Provisioned), label...)
+	}
+	for _, source := range s.Sources {
+		label := []string{"node", source.EUI64.String()}
+		m.gauge("source_trust", "A member's trust in a neighbour, from 0 to 1.", source.Trust, label...)
+		m.gauge("source_rejected", "1 while it distrusts that neighbour's time.", truth(source.Reason != ""), label...)
+	}
+}
 
 func (m sink) member(addr radio.EUI64, synced bool, l node.Link) {
 	label := []string{"node", addr.String()}

@@ -5,7 +5,9 @@ import (
 	"fmt"
 	"net/netip"
 	"slices"
+	"strings"
 	"time"
+	"unicode"
 
 	"github.com/tschd/tschd/internal/state"
 	"github.com/tschd/tschd/radio"
@@ -15,11 +17,23 @@ import (
 // kept for the operator, and reported hosts may take only half.
 const MaxBans = 512
 
+// The kinds of entry that status shows besides those of the state.
+const (
+	BanConfig = "config" // a range of firewall.block
+	BanHead   = "head"   // on a member
+)
+
+// Refusal is an error of the operator's request, and not of the node.
+type Refusal string
+
+func (r Refusal) Error() string { return string(r) }
+
 // Errors of Ban and Lift.
 var (
-	ErrNotLeading = errors.New("only a head that is leading has a blacklist")
-	ErrNotListed  = errors.New("it is not on the blacklist")
-	errBansFull   = fmt.Errorf("the blacklist is full at %d entries", MaxBans)
+	ErrNotLeading = errors.New("the head is not leading yet; try again when it is")
+	ErrNotHead    = Refusal("this is a member; only the head can change the blacklist")
+	ErrNotListed  = Refusal("that is not on the blacklist")
+	ErrBansFull   = fmt.Errorf("the blacklist is full at %d entries; lift some, or use firewall.block", MaxBans)
 )
 
 // Ban is an entry of the blacklist, as status shows it.
@@ -33,21 +47,8 @@ type Ban struct {
 	InForce  bool     `json:"in_force"`
 }
 
-// Target is a node or a range of outside hosts.
-type Target struct {
-	Node  radio.EUI64
-	Hosts netip.Prefix
-}
-
-func (t Target) String() string {
-	switch {
-	case t.Node != 0:
-		return t.Node.String()
-	case t.Hosts.IsSingleIP():
-		return t.Hosts.Addr().String()
-	}
-	return t.Hosts.String()
-}
+// Target returns what the entry is about.
+func (b Ban) Target() Target { return Target{b.Node, b.Hosts} }
 
 func targetOf(b state.Ban) Target { return Target{b.Node, b.Hosts} }
 
@@ -67,29 +68,57 @@ func (n *Node) banned(addr radio.EUI64) *state.Ban {
 // Ban is the operator's adding to the blacklist, for a time or with 0 for good. After an
 // error nothing has changed.
 func (n *Node) Ban(t Target, lasts time.Duration, reason string) error {
-	switch {
+	switch prefix := n.cfg.Network.Prefix; {
 	case n.phase != leading:
-		return ErrNotLeading
+		return n.notLeading()
 	case t.Node == n.cfg.Addr:
-		return errors.New("that is the head itself")
-	case t.Node == 0 && n.cfg.Network.Prefix.Contains(t.Hosts.Addr()) && t.Hosts.Bits() >= n.cfg.Network.Prefix.Bits():
-		return errors.New("that is inside the cluster; name a member by its EUI-64")
+		return Refusal("that is the head itself")
+	case prefix.Contains(t.Hosts.Addr()) && t.Hosts.Bits() >= prefix.Bits():
+		return Refusal("that range is inside the cluster; name one member at a time")
+	case lasts < 0:
+		return Refusal("an entry cannot last a negative time")
+	}
+	if err := CheckReason(reason); err != nil {
+		return err
 	}
 	bans := n.withBan(state.Ban{Node: t.Node, Hosts: t.Hosts, Kind: state.BanOperator, Reason: reason}, lasts)
 	if len(bans) > MaxBans {
-		return errBansFull
+		return ErrBansFull
 	}
 	if err := n.storeBans(bans); err != nil {
 		return err
 	}
-	n.notifyBan(Blacklisted, t, "by the operator", reason)
+	n.notifyBan(Blacklisted, t, "by the operator"+forHowLong(lasts), reason)
 	return nil
+}
+
+// CheckReason refuses a reason that would spoil a table or swell the state.
+func CheckReason(reason string) error {
+	const longest = 200
+	if len(reason) > longest || strings.ContainsFunc(reason, unicode.IsControl) {
+		return Refusal(fmt.Sprintf("the reason must be one line of at most %d bytes", longest))
+	}
+	return nil
+}
+
+func forHowLong(lasts time.Duration) string {
+	if lasts == 0 {
+		return ""
+	}
+	return ", for " + lasts.String()
+}
+
+func (n *Node) notLeading() error {
+	if n.isHead() {
+		return ErrNotLeading
+	}
+	return ErrNotHead
 }
 
 // Lift is the operator's taking an entry off the blacklist, with the evidence for it.
 func (n *Node) Lift(t Target) error {
 	if n.phase != leading {
-		return ErrNotLeading
+		return n.notLeading()
 	}
 	bans := n.withoutBan(t)
 	if len(bans) == len(n.ledger.state.Bans) {
@@ -105,6 +134,7 @@ func (n *Node) Lift(t Target) error {
 func (n *Node) forgive(t Target, why string) {
 	n.court.judge.Pardon(t.Node)
 	n.border.reports.Forget(t.Hosts)
+	n.border.flows.Forget(t.Hosts)
 	n.notifyBan(Lifted, t, why, "")
 }
 
@@ -121,11 +151,13 @@ func (n *Node) banAutomatically(b state.Ban) bool {
 		return false
 	}
 	n.keepBans(bans)
-	n.notifyBan(Blacklisted, targetOf(b), b.Kind, b.Reason)
+	n.notifyBan(Blacklisted, targetOf(b), b.Kind+forHowLong(n.cfg.Thresholds.BlacklistTTL), b.Reason)
 	return true
 }
 
+// expireBans runs at each pass of the court, which is the border's only clock too.
 func (n *Node) expireBans() {
+	n.repeatNotices()
 	expired := func(b state.Ban) bool { return b.Until != 0 && n.asn >= b.Until }
 	all := n.ledger.state.Bans
 	if !slices.ContainsFunc(all, expired) {
@@ -163,7 +195,9 @@ func (n *Node) storeBans(bans []state.Ban) error {
 
 func (n *Node) keepBans(bans []state.Ban) {
 	if err := n.storeBans(bans); err != nil {
-		n.ledger.state.Bans = bans
+		unsaved := *n.ledger.state
+		unsaved.Bans = bans
+		n.ledger.state = &unsaved
 		n.notify(StateUnwritable, 0, err.Error())
 	}
 }
@@ -177,15 +211,25 @@ func (n *Node) notifyBan(kind NoticeKind, t Target, why, detail string) {
 
 func (n *Node) blacklist() []Ban {
 	bans := []Ban{}
+	if !n.isHead() {
+		for _, e := range n.defence.blacklist {
+			bans = append(bans, Ban{Node: e.Node, Kind: BanHead, Reason: "the head says so", InForce: n.cfg.Protection.Enforces()})
+		}
+		return bans
+	}
+	for _, hosts := range n.cfg.Firewall.Block {
+		bans = append(bans, Ban{Hosts: hosts, Kind: BanConfig, Reason: "firewall.block", InForce: true})
+	}
 	for _, b := range n.ledger.state.Bans {
 		ban := Ban{Node: b.Node, Hosts: b.Hosts, Kind: b.Kind, Reason: b.Reason, InForce: n.inForce(b)}
 		if b.Until != 0 {
-			ban.ExpiresS = new(float64(b.Until-min(n.asn, b.Until)) * n.network.Timeslot.Length.Seconds())
+			now := n.asn
+			if n.phase != leading { // the slot is not known yet
+				now = n.ledger.state.Overall().Used
+			}
+			ban.ExpiresS = new(float64(b.Until-min(now, b.Until)) * n.network.Timeslot.Length.Seconds())
 		}
 		bans = append(bans, ban)
-	}
-	for _, e := range n.defence.blacklist {
-		bans = append(bans, Ban{Node: e.Node, Kind: "head", Reason: "the head says so", InForce: n.cfg.Protection.Enforces()})
 	}
 	return bans
 }

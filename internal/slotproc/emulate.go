@@ -9,15 +9,12 @@ import (
 	"runtime/debug"
 	"time"
 
-	"golang.org/x/sys/unix"
-
 	"github.com/tschd/tschd/internal/chip"
 	"github.com/tschd/tschd/internal/cluster"
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/board"
 	"github.com/tschd/tschd/radio/linux"
-	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -48,32 +45,39 @@ func (c *child) emulate() error {
 	c.greeting.Boot += fmt.Sprintf(" x%g %d", e.Speed, int(virtual/clockWrap))
 	c.greeting.Wall = c.greeting.Wall.Add(uptime - time.Duration(began))
 
-	link := &emulatedPort{port: c.port}
-	keys, err := link.awaitKeys()
+	updates := c.followShared()
+	first, ok := <-updates
+	if !ok {
+		return errors.New("the control process sent no settings for the emulated cluster")
+	}
+	keys, err := first.prepare(e.Scenario)
 	if err != nil {
 		return err
 	}
 	stopped := false
 	guest := cluster.Guest{ID: e.Node, Wiring: c.emulatedWiring(), Uptime: uptime, Run: func(r radio.Radio, clock radio.Clock) {
-		tsch.New(c.Addr, r, clock, link, rand.Uint64()).Run()
+		tsch.New(c.Addr, r, clock, c.port, rand.Uint64()).Run()
 		stopped = true
 	}}
-	link.cluster, err = cluster.New(cluster.Options{
+	nodes, err := cluster.New(cluster.Options{
 		Scenario: e.Scenario, Seed: e.Scenario.Seed, Keys: keys, Guest: guest, Wall: c.greeting.Wall, Stderr: os.Stderr,
 	})
 	if err != nil {
 		return err
 	}
-	defer link.cluster.Close()
+	defer nodes.Close()
 	c.greeting.Radio = fmt.Sprintf("emulated %s, node %d of %d, at speed %g", guest.Wiring.Chip, e.Node, e.Scenario.Topology.Nodes, e.Speed)
-	if err := errors.Join(link.cluster.RunUntil(0), c.greet()); err != nil {
+	if err := errors.Join(nodes.RunUntil(0), c.greet()); err != nil {
 		return err
 	}
 
-	world, crystal := link.cluster.World, link.cluster.Node(e.Node).Crystal()
+	world, crystal := nodes.World, nodes.Node(e.Node).Crystal()
 	for !stopped {
+		if err := applyShared(updates, nodes, e.Scenario); err != nil {
+			return err
+		}
 		due := crystal.When(radio.Instant(uptime + time.Duration(float64(host.Now().Sub(began))*e.Speed)))
-		if err := link.cluster.RunUntil(min(due, world.Now().Add(longestStep))); err != nil {
+		if err := nodes.RunUntil(min(due, world.Now().Add(longestStep))); err != nil {
 			return err
 		}
 		if world.Now() >= due {
@@ -93,49 +97,4 @@ func (c *child) emulatedWiring() board.Wiring {
 		return chip.UsualWiring(w.Chip)
 	}
 	return w
-}
-
-// emulatedPort keeps from the engine what is meant for the cluster.
-type emulatedPort struct {
-	*port
-	cluster *cluster.Cluster
-}
-
-func (p *emulatedPort) Poll(c *tsch.Command) bool {
-	for p.port.Poll(c) {
-		if c.Op != opClusterKeys {
-			return true
-		}
-		p.cluster.SetKeys(unpackKeys(&c.Keys))
-	}
-	return false
-}
-
-// awaitKeys reads the first message, which Start has sent already.
-func (p *emulatedPort) awaitKeys() (*config.Keys, error) {
-	var c tsch.Command
-	if n, err := unix.Read(int(p.fd), bytesOf(&c)); err != nil || n != len(bytesOf(&c)) || c.Op != opClusterKeys {
-		return nil, errors.New("the control process sent no keys for the emulated cluster")
-	}
-	return unpackKeys(&c.Keys), nil
-}
-
-func packKeys(file *config.Keys) (keys tsch.Keys) {
-	if file != nil {
-		keys.Beacon, keys.Data = file.Beacon, file.Data
-		for i, index := range file.Indices() {
-			keys.Link[i] = tsch.IndexedKey{Index: index, Key: file.Link[index]}
-		}
-	}
-	return keys
-}
-
-func unpackKeys(keys *tsch.Keys) *config.Keys {
-	file := &config.Keys{Beacon: keys.Beacon, Data: keys.Data, Link: map[security.KeyIndex]security.Key{}}
-	for _, k := range keys.Link {
-		if k.Index != 0 {
-			file.Link[k.Index] = k.Key
-		}
-	}
-	return file
 }

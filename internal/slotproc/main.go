@@ -28,13 +28,14 @@ type child struct {
 	port     *port
 	greeting Greeting
 	greeted  bool
+	in       *json.Decoder
 	out      io.Writer
 }
 
 // Main is the slot process. It returns when the control process says so or has gone.
 func Main(in io.Reader, out io.Writer) error {
-	c := &child{port: &port{fd: linkFD}, out: out}
-	if err := json.NewDecoder(in).Decode(&c.brief); err != nil {
+	c := &child{port: &port{fd: linkFD}, in: json.NewDecoder(in), out: out}
+	if err := c.in.Decode(&c.brief); err != nil {
 		return fmt.Errorf("%s is for tschd run to start, not for people: %w", Subcommand, err)
 	}
 	syscall.CloseOnExec(linkFD)   // an outside mote must not get it, with the keys on it

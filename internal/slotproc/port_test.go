@@ -2,7 +2,10 @@ package slotproc
 
 import (
 	"bytes"
+	"crypto/rand"
+	"encoding/json"
 	"errors"
+	"io"
 	"os"
 	"path/filepath"
 	"reflect"
@@ -13,7 +16,6 @@ import (
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
-	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -108,13 +110,29 @@ func TestThePortAllocatesNothing(t *testing.T) {
 	}
 }
 
-func TestKeysCrossTheLinkWhole(t *testing.T) {
-	file := &config.Keys{Beacon: 255, Data: 240, Link: map[security.KeyIndex]security.Key{}}
-	for i := range byte(config.MaxKeys) {
-		file.Link[security.KeyIndex(255-i)] = security.Key{i, 1}
+func TestTheNewestSettingsReachAnEmulatedClusterWhole(t *testing.T) {
+	keys, err := config.GenerateKeys(rand.Reader)
+	if err != nil {
+		t.Fatal(err)
 	}
-	if packed := packKeys(file); !reflect.DeepEqual(unpackKeys(&packed), file) {
-		t.Error("the keys have changed")
+	cfg := &config.Daemon{Emulation: new(config.Emulation), Thresholds: config.DefaultThresholds(), Protection: config.Protection{ObserveOnly: true}}
+	p := &Process{shared: make(chan shared, 1), ended: make(chan struct{})}
+	defer close(p.ended)
+	p.Share(cfg, nil)
+	p.Share(cfg, keys)
+	r, w := io.Pipe()
+	defer w.Close()
+	go p.feed(w, brief{Addr: 7})
+
+	c := &child{in: json.NewDecoder(r)}
+	if err := c.in.Decode(&c.brief); err != nil || c.Addr != 7 {
+		t.Fatalf("got %+v, %v", c.brief, err)
+	}
+	var scenario config.Scenario
+	s := <-c.followShared()
+	got, err := s.prepare(&scenario)
+	if err != nil || !reflect.DeepEqual(got, keys) || scenario.Thresholds != cfg.Thresholds || scenario.Protection != cfg.Protection {
+		t.Errorf("got %+v and %+v, %v", got, scenario, err)
 	}
 }
 

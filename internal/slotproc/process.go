@@ -1,7 +1,6 @@
 package slotproc
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"encoding/json"
@@ -10,6 +9,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"runtime"
 	"syscall"
 	"time"
 
@@ -43,13 +43,13 @@ type Process struct {
 	// Events is closed when the process has ended. Then Err says how.
 	Events <-chan *tsch.Event
 
-	cmd      *exec.Cmd
-	link     *os.File
-	outbox   chan tsch.Command
-	emulated bool
-	quit     chan struct{}
-	ended    chan struct{}
-	err      error
+	cmd    *exec.Cmd
+	link   *os.File
+	outbox chan tsch.Command
+	shared chan shared // holds the newest, until it is written
+	quit   chan struct{}
+	ended  chan struct{}
+	err    error
 }
 
 // Start returns once the radio works, or with the reason that it does not.
@@ -62,9 +62,10 @@ func Start(ctx context.Context, o Options) (*Process, error) {
 	defer theirs.Close()
 	p := &Process{
 		link: os.NewFile(uintptr(ends[0]), "slot link"), outbox: make(chan tsch.Command, outboxSize),
-		emulated: o.Config.Emulation != nil, quit: make(chan struct{}), ended: make(chan struct{}),
+		shared: make(chan shared, 1), quit: make(chan struct{}), ended: make(chan struct{}),
 	}
 	if err := p.spawn(ctx, o, theirs); err != nil {
+		close(p.ended)
 		return nil, errors.Join(err, p.link.Close())
 	}
 	events := make(chan *tsch.Event)
@@ -75,29 +76,24 @@ func Start(ctx context.Context, o Options) (*Process, error) {
 }
 
 func (p *Process) spawn(ctx context.Context, o Options, link *os.File) error {
-	if p.emulated {
-		if _, err := p.link.Write(bytesOf(&tsch.Command{Op: opClusterKeys, Keys: packKeys(o.Keys)})); err != nil {
-			return err
-		}
-	}
-	text, err := json.Marshal(brief{[]byte(o.ConfigPath), o.Addr, coldSettings(o.Config)})
-	if err != nil {
-		return err
-	}
 	// By this name it is the same executable even after an upgrade has replaced the file.
 	p.cmd = exec.Command("/proc/self/exe", Subcommand)
 	p.cmd.Args[0] = os.Args[0]
 	p.cmd.Env = append(os.Environ(), linux.SlotProcessEnv()...)
-	p.cmd.Stdin, p.cmd.Stderr, p.cmd.ExtraFiles, p.cmd.WaitDelay = bytes.NewReader(text), o.Stderr, []*os.File{link}, stopTime
+	p.cmd.Stderr, p.cmd.ExtraFiles, p.cmd.WaitDelay = o.Stderr, []*os.File{link}, stopTime
 	// In a group of its own, it is stopped by us and not by a terminal's Ctrl-C.
 	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
-	out, err := p.cmd.StdoutPipe()
+	in, errIn := p.cmd.StdinPipe()
+	out, errOut := p.cmd.StdoutPipe()
+	err := errors.Join(errIn, errOut)
 	if err == nil {
-		err = p.cmd.Start()
+		err = startWithoutNetAdmin(p.cmd)
 	}
 	if err != nil {
 		return fmt.Errorf("starting the slot process: %w", err)
 	}
+	p.Share(o.Config, o.Keys)
+	go p.feed(in, brief{[]byte(o.ConfigPath), o.Addr, coldSettings(o.Config)})
 
 	ctx, cancel := context.WithTimeout(ctx, startTime)
 	defer cancel()
@@ -111,6 +107,19 @@ func (p *Process) spawn(ctx context.Context, o Options, link *os.File) error {
 		return errors.New(p.Greeting.Error)
 	}
 	return fmt.Errorf("the slot process did not start: %w", cmp.Or(ctx.Err(), errors.New(p.cmd.ProcessState.String())))
+}
+
+// startWithoutNetAdmin keeps the control process's capability from the child. The sets
+// that it changes are this thread's, and count only for what the thread executes. The
+// child could not do it itself: the service's filter forbids capset.
+func startWithoutNetAdmin(cmd *exec.Cmd) error {
+	runtime.LockOSThread()
+	defer runtime.UnlockOSThread()
+	// The service has it as an ambient one, and root by its bounding set. Anyone else fails
+	// here, and has nothing to hand down.
+	_ = unix.Prctl(unix.PR_CAP_AMBIENT, unix.PR_CAP_AMBIENT_LOWER, unix.CAP_NET_ADMIN, 0, 0)
+	_ = unix.Prctl(unix.PR_CAPBSET_DROP, unix.CAP_NET_ADMIN, 0, 0, 0)
+	return cmd.Start()
 }
 
 func (p *Process) kill() { _ = p.cmd.Process.Kill() } // it may have ended already
@@ -162,13 +171,6 @@ func (p *Process) Send(c *tsch.Command) {
 	case p.outbox <- *c:
 	default:
 		p.kill()
-	}
-}
-
-// ShareKeys gives a new key file to the other nodes of an emulated cluster.
-func (p *Process) ShareKeys(keys *config.Keys) {
-	if p.emulated {
-		p.Send(&tsch.Command{Op: opClusterKeys, Keys: packKeys(keys)})
 	}
 }
 

@@ -22,9 +22,6 @@ const Subcommand = "slot-process"
 // tsch.Command or tsch.Event as it lies in memory: both ends are one executable.
 const linkFD = 3
 
-// opClusterKeys carries the key file to the other nodes of an emulated cluster.
-const opClusterKeys tsch.Op = 0xff
-
 func bytesOf[T tsch.Command | tsch.Event](message *T) []byte {
 	return unsafe.Slice((*byte)(unsafe.Pointer(message)), unsafe.Sizeof(*message))
 }
@@ -42,7 +39,7 @@ func decodeEvent(datagram []byte, e *tsch.Event) error {
 	return nil
 }
 
-// brief is what the slot process reads on its standard input. It holds no key.
+// brief is what the slot process first reads on its standard input. It holds no key.
 type brief struct {
 	Config []byte // the path, in any encoding
 	Addr   radio.EUI64

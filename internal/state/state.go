@@ -14,9 +14,10 @@ const maxMarks = 256
 
 // State is all that is stored.
 type State struct {
-	// EUI64 is the address that the node drew for itself, if it has none configured.
-	// Losing it together with the marks is what makes a lost file harmless.
-	EUI64 radio.EUI64 `json:"eui64,omitzero"`
+	// EUI64 is the address whose past the marks are. Unless it is Configured the node
+	// drew it, and losing it together with the marks is what makes a lost file harmless.
+	EUI64      radio.EUI64 `json:"eui64,omitzero"`
+	Configured bool        `json:"configured,omitzero"`
 	// Marks has an entry for each key held, the longest disused first.
 	Marks []Mark `json:"marks"`
 	// Retired is the highest reservation among marks that no longer fit.
@@ -33,7 +34,7 @@ type State struct {
 	Bans []Ban `json:"blacklist,omitzero"`
 
 	// Lost is set when the address has an unknown past: it is configured, and
-	// there is no file.
+	// there is no file that vouches for it.
 	Lost bool `json:"-"`
 }
 
@@ -74,6 +75,10 @@ const (
 	BanOperator = "operator"
 	BanFlood    = "flood"
 )
+
+// Vouches reports whether the marks are the past of an address. A file that names none
+// is from before addresses were recorded.
+func (s *State) Vouches(addr radio.EUI64) bool { return s.EUI64 == addr || s.EUI64 == 0 }
 
 // Span returns the span that covers all the keys with these fingerprints.
 func (s *State) Span(keys []string) Span {

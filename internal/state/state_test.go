@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"net/netip"
 	"os"
 	"reflect"
 	"strings"
@@ -183,4 +184,16 @@ func FuzzDecode(f *testing.F) {
 			t.Errorf("%+v came back as %+v, %v", s, again, err)
 		}
 	})
+}
+
+func TestTheBlacklistOutlastsReservationsAndTheFile(t *testing.T) {
+	s := sample()
+	s.Bans = []state.Ban{
+		{Node: 7, Kind: "rank", Reason: `a <"reason"> in µs`, Until: radio.MaxASN},
+		{Hosts: netip.MustParsePrefix("2001:db8::/32"), Kind: state.BanOperator},
+	}
+	got, err := state.Decode(encode(t, s.With([]string{"new"}, span(1, 2))))
+	if err != nil || !reflect.DeepEqual(got.Bans, s.Bans) {
+		t.Errorf("got %+v, %v", got, err)
+	}
 }

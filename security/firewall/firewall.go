@@ -16,6 +16,8 @@ const (
 	reportLife = time.Hour
 	// maxAccusations keeps one member from filling the table of reported hosts.
 	maxAccusations = 16
+	// accusationHold is how long one of them keeps its place, which bounds the audit trail.
+	accusationHold = time.Minute
 )
 
 // Reports is SMTSF's local filter: the members that have reported each host.
@@ -30,7 +32,8 @@ type report struct {
 }
 
 // Add notes a report, and returns the distinct members that have reported the host.
-// It says too whether this member is new among them.
+// It says too whether this member is new among them. A member that has reported
+// maxAccusations others within accusationHold is not heard, and gets no reporters.
 func (r *Reports) Add(now radio.Instant, host netip.Addr, by radio.EUI64) (reporters []radio.EUI64, isNew bool) {
 	r.entries = slices.DeleteFunc(r.entries, func(e report) bool { return now.Sub(e.at) > reportLife })
 	before := len(r.entries)
@@ -44,6 +47,9 @@ func (r *Reports) Add(now radio.Instant, host netip.Addr, by radio.EUI64) (repor
 		}
 	}
 	if own >= maxAccusations {
+		if now.Sub(r.entries[first].at) < accusationHold {
+			return nil, false
+		}
 		r.entries = slices.Delete(r.entries, first, first+1)
 	} else if len(r.entries) >= MaxHosts {
 		r.entries = slices.Delete(r.entries, 0, 1)

@@ -9,12 +9,10 @@ import (
 )
 
 const (
-	// Burst is the frames that a quiet host may send at once: five of the largest packets.
-	Burst = 80
+	// Burst is the frames that a quiet host may send at once: two of the largest packets.
+	Burst = 32
 	// shares is how many hosts can use their whole rate before all are held back.
 	shares = 2
-	// excessMemory is how long a host that was held back is said to be in excess.
-	excessMemory = 10 * time.Second
 )
 
 // Limiter is a token bucket for each outside host, and one for all of them. It counts
@@ -22,11 +20,11 @@ const (
 type Limiter struct {
 	hosts map[netip.Addr]*bucket
 	all   bucket
+	rate  float64
 }
 
 type bucket struct {
-	full    radio.Instant // when it will be full again
-	refused radio.Instant // zero for never
+	full radio.Instant // when it will be full again
 }
 
 func (b *bucket) room(now radio.Instant, frames int, each time.Duration, size int) bool {
@@ -37,26 +35,24 @@ func (b *bucket) take(now radio.Instant, frames int, each time.Duration) {
 	b.full = max(b.full, now).Add(time.Duration(frames) * each)
 }
 
-// Admit reports whether a host may send some frames, at a rate in frames a second, and
-// whether it has lately tried to send more than that.
-func (l *Limiter) Admit(now radio.Instant, host netip.Addr, frames int, rate float64) (admitted, inExcess bool) {
+// Admit reports whether a host may send some frames, at a rate in frames a second.
+func (l *Limiter) Admit(now radio.Instant, host netip.Addr, frames int, rate float64) bool {
 	each := time.Duration(float64(time.Second) / rate)
+	if rate != l.rate { // debts at the old rate would be misread
+		*l = Limiter{rate: rate}
+	}
 	b := l.hosts[host]
 	if b == nil {
 		b = new(bucket)
 	}
-	switch {
-	case !b.room(now, frames, each, Burst):
-		b.refused = now
-	case l.all.room(now, frames, each/shares, shares*Burst):
-		// Only an admitted host gets an entry, so a flood of made-up addresses fills
-		// the table no faster than the common bucket allows.
-		if admitted = l.keep(now, host, b); admitted {
-			b.take(now, frames, each)
-			l.all.take(now, frames, each/shares)
-		}
+	// Only an admitted host gets an entry, so a flood of made-up addresses fills the
+	// table no faster than the common bucket allows.
+	if !b.room(now, frames, each, Burst) || !l.all.room(now, frames, each/shares, shares*Burst) || !l.keep(now, host, b) {
+		return false
 	}
-	return admitted, b.refused != 0 && now.Sub(b.refused) < excessMemory
+	b.take(now, frames, each)
+	l.all.take(now, frames, each/shares)
+	return true
 }
 
 func (l *Limiter) keep(now radio.Instant, host netip.Addr, b *bucket) bool {
