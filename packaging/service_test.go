@@ -35,8 +35,6 @@ func configure(t *testing.T, c *container, speed int, events string) {
 	c.write(t, "/etc/tschd/cluster.toml", `[topology]
 kind = "line"
 nodes = 3
-[thresholds]
-member_timeout = "30s" # so that the members report often enough
 `+events)
 	c.write(t, configPath, fmt.Sprintf(`[emulation]
 scenario = "cluster.toml"
@@ -149,8 +147,8 @@ func (c *container) rotateKey(t *testing.T) {
 	c.run(t, "systemctl status tschd", "2 of 2 members synced, data key 3")
 	c.run(t, "journalctl -u tschd EVENT=member-lost EVENT=reload-rejected", "No entries")
 	journal := c.run(t, "journalctl -o export")
-	if len(keys) != 3 {
-		t.Errorf("the file had %d keys, want 3", len(keys))
+	if len(keys) != 4 {
+		t.Errorf("the file had %d keys, want the master and 3", len(keys))
 	}
 	for i, key := range keys {
 		if strings.Contains(journal, key) {
@@ -236,6 +234,7 @@ func (c *container) loseMember(t *testing.T) {
 	}
 	c.run(t, "journalctl -u tschd -x -p warning", "Subject: A member has gone silent", "Nothing has come from "+member)
 	c.run(t, "tschd blacklist add 2001:db8::2 && tschd blacklist lift 2001:db8::2", "no longer blacklisted")
+	c.awaitEntry(t, logbook.Lifted, "HOST=2001:db8::2")
 	runRecipes(t, c)
 }
 
