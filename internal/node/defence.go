@@ -175,7 +175,10 @@ func (n *Node) guardTime() {
 
 	e := &n.engine
 	if !hold && e.Locked && e.Offset.Abs() > judge.Off*d.guard.Tolerance/2 {
-		d.movedAt = e.Heard
+		if d.movedAt = e.Heard; !d.guard.CanPredict() { // what it has learned so far is of another time
+			d.guard.Restart()
+			d.learnFrom = n.now.Add(settleTime)
+		}
 	}
 	if e.Locked && reason == "" && !hold && e.Heard > d.learned && e.Heard >= d.learnFrom && n.cfg.Protection.SMTSF {
 		d.learned = e.Heard

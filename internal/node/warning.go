@@ -14,25 +14,23 @@ const (
 	warnedTime = 90 * time.Second
 	// checkTime is for the answers of the neighbours that a warning names.
 	checkTime = 4 * time.Second
-	// insistence outlasts the head's trust in a witness that has itself just begun to lie.
-	insistence    = 2 * time.Minute
-	warningMemory = 5 * time.Minute
 	// ownUpTime lets the neighbours learn from our beacons that our leap is an honest one.
 	ownUpTime = 8 * time.Second
 )
 
 // warning is the head's word that our time is off.
 type warning struct {
-	sound       []radio.EUI64 // neighbours whose time is right, until we have measured them
-	first, last radio.Instant // of a run of warnings
-	until       radio.Instant
-	mendedBy    []radio.EUI64 // those that we have turned to
+	sound    []radio.EUI64 // neighbours whose time is right, until we have measured them
+	last     radio.Instant
+	until    radio.Instant
+	mendedBy []radio.EUI64 // those that we have turned to
 }
 
 func (n *Node) takeWarning(sound []radio.EUI64) {
-	w := &n.defence.warning
-	if w.last == 0 || n.now.Sub(w.last) > warningMemory {
-		w.first = n.now
+	d, w := &n.defence, &n.defence.warning
+	if parent := n.uplink.parent; d.doubtful && len(sound) == 1 && sound[0] == parent && d.guard.Verdict(parent) != guard.Accepted {
+		d.guard.Pardon(parent)
+		return
 	}
 	w.last, w.until = n.now, n.now.Add(warnedTime)
 	if n.cfg.Protection.Enforces() {
@@ -62,15 +60,15 @@ func (n *Node) heedWarning() {
 }
 
 // bearsOut reports whether a witness's time does differ from ours. If it does not, we have
-// only slipped, or it lies. Nor do we readily take its word over our crystal's: if we saw
+// only slipped, or it lies. Nor do we take its word over our crystal's: if we saw
 // it leap, it is likely to be the one that is wrong.
 func (n *Node) bearsOut(witness radio.EUI64) bool {
-	d, w := &n.defence, &n.defence.warning
+	d := &n.defence
 	offset, at := n.offsetOf(witness)
 	if s := d.guard.Source(witness); s != nil && d.heldSince != 0 {
 		offset, at = s.Offset, s.At
 	}
 	leapt := d.guard.Verdict(witness) == guard.Impossible && !n.isRoot(witness)
 	return at != 0 && n.now.Sub(at) < time.Minute && offset.Abs() > judge.Off*d.guard.Tolerance/2 &&
-		(!leapt || d.doubtful || w.last.Sub(w.first) > insistence)
+		(!leapt || d.doubtful)
 }

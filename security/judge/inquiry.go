@@ -84,7 +84,7 @@ func (j *Judge) hearComplaint(child *record, q inquiry) {
 		return
 	}
 	// It may only have passed on another's lie, or be about to be named on better evidence.
-	if j.within(r.misledAt, retrial) || j.within(r.dockets[Time].evidence, fresh) || j.complainedOf(r.parent()) || r.reportAt == 0 && j.dragged(r, q) {
+	if j.ownedUp(r.addr) || j.within(r.dockets[Time].evidence, fresh) || j.complainedOf(r.parent()) || r.reportAt == 0 && j.dragged(r, q) {
 		return
 	}
 	if !q.sound[r.parent()] && !q.sound[r.addr] || !child.report.Doubtful && (!q.sound[child.addr] || !j.credible(child.addr, child.reportAt)) {
@@ -102,4 +102,16 @@ func (j *Judge) hearComplaint(child *record, q inquiry) {
 func (j *Judge) complainedOf(addr radio.EUI64) bool {
 	r := j.records[addr]
 	return r != nil && j.within(r.complaints.evidence, fresh)
+}
+
+// reassure clears a parent whose leap was its mending, for a child that still doubts it.
+func (j *Judge) reassure(r *record, q inquiry) {
+	parent := r.parent()
+	if !r.report.Doubtful || r.report.Warned || !q.sound[parent] || !j.ownedUp(parent) {
+		return
+	}
+	_, accused := j.latestWord(r, q.sound)
+	if p := r.testimony(parent); p != nil && j.defends(p, fresh) && !j.within(accused, fresh) && j.credible(parent, p.OffsetAt) {
+		j.requests = append(j.requests, Request{To: r.addr, Sound: []radio.EUI64{parent}})
+	}
 }

@@ -88,7 +88,8 @@ type Alarm struct {
 type Request struct {
 	To    radio.EUI64
 	Probe []radio.EUI64
-	// Sound, if set, warns it that its time is off, and names neighbours whose is right.
+	// Sound, if set, warns it that its time is off, and names neighbours whose is right. To
+	// one that doubts its parent, the parent alone clears it.
 	Sound []radio.EUI64
 }
 

@@ -266,3 +266,29 @@ func TestMadeUpNodesCannotCrowdAForgerOut(t *testing.T) {
 		t.Errorf("got %q", b.outcome(judge.Rank))
 	}
 }
+
+func TestAChildIsReassuredOnlyOfAParentThatOwnedUp(t *testing.T) {
+	for _, ownedUp := range []bool{false, true} {
+		b := newBench()
+		if b.reports[child].Doubtful = true; ownedUp {
+			b.reports[suspect].MovedAt = b.now
+		}
+		if b.rounds(1, 10*second); slices.Equal(b.guides(child), []radio.EUI64{suspect}) != ownedUp {
+			t.Errorf("owned up %v: requests %v", ownedUp, b.requests)
+		}
+	}
+}
+
+func TestANodeThatWasLuredIsNotBlacklistedForTheRankThatItHadThen(t *testing.T) {
+	for lure, want := range map[int]string{2 * hop: "weak", 2*hop + 1: "strong"} {
+		b := newBench()
+		b.Judge = judge.New(head, b.Rules, b.now.Add(-2*time.Minute))
+		b.reports[left].Rank, b.sees(suspect, left).Rank = 6*hop, 6*hop
+		b.reports[child].Parent, b.sees(suspect, child).Rank = right, lure
+		b.sees(right, child).Rank = 3 * hop
+		b.Heard(b.now, judge.Sighting{Node: child})
+		if b.rounds(10, 10*second); b.outcome(judge.Rank) != want {
+			t.Errorf("beside a rank of %d: %q", lure, b.outcome(judge.Rank))
+		}
+	}
+}

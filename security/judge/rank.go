@@ -137,8 +137,8 @@ func (j *Judge) checkOldRanks(r *record, parentRank int) {
 }
 
 // excused reports whether a low rank may be innocent. The node may have a new parent that
-// we have yet to hear of. Or a captured parent may have told it alone a low rank of its
-// own, and may be dropping its reports.
+// we have yet to hear of. Or a captured neighbour may have lured it for a while with a low
+// rank that only it heard, and may be dropping its reports.
 func (j *Judge) excused(r *record, heard int) bool {
 	began := j.now
 	if faults := r.dockets[Rank].faults; len(faults) > 0 && j.within(faults[0].at, j.FaultAge) {
@@ -150,6 +150,7 @@ func (j *Judge) excused(r *record, heard int) bool {
 	if !j.within(r.reportAt, fresh) || r.reportAt <= began {
 		return true
 	}
-	i := slices.IndexFunc(r.report.Sightings, func(s Sighting) bool { return s.Node == r.report.Parent })
-	return i >= 0 && !RankFault(heard, r.report.Sightings[i].Rank, j.MinHop)
+	return slices.ContainsFunc(r.report.Sightings, func(s Sighting) bool {
+		return (s.Node == r.report.Parent || j.within(s.RankAt, 3*fresh)) && !RankFault(heard, s.Rank, j.MinHop)
+	})
 }

@@ -2,7 +2,6 @@ package judge
 
 import (
 	"fmt"
-	"slices"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -99,6 +98,7 @@ func (j *Judge) judgeTimes(nodes []*record, blacklisted func(radio.EUI64) bool) 
 	for _, r := range nodes {
 		j.judgeTime(r, q)
 		j.inquire(r, q)
+		j.reassure(r, q)
 		j.hearComplaint(r, q)
 	}
 }
@@ -154,15 +154,9 @@ func (j *Judge) judgeTime(r *record, q inquiry) {
 	if against <= defence || alone && !parentHeard && !r.report.Doubtful && !j.dragged(r, q) {
 		return
 	}
-	// A parent alone is no witness for itself: it may be what the node is right to reject.
-	byOthers := slices.ContainsFunc(accusers, func(w radio.EUI64) bool { return w != parent || w == j.head })
-	if r.reportAt != 0 && byOthers && !j.resting(&r.dockets[Time]) {
-		// While a sound parent stands by it, it is asked to own up but is not led elsewhere.
-		guides := accusers
-		if sound[parent] && (!parentHeard || !j.accuses(p)) {
-			guides = []radio.EUI64{parent}
-		}
-		j.requests = append(j.requests, Request{To: r.addr, Sound: guides})
+	j.warn(r, accusers, sound[parent] && (!parentHeard || !j.accuses(p)))
+	if alone && accusers[0] == parent && j.ownedUp(parent) {
+		return // it has yet to follow its parent back
 	}
 
 	knows := r.report.Warned && j.within(r.reportAt, 2*fresh)
@@ -174,4 +168,24 @@ func (j *Judge) judgeTime(r *record, q inquiry) {
 	j.charge(r, Time, &r.dockets[Time], evidence, strong, func() string {
 		return fmt.Sprintf("%v found its time off by %v", accusers, offset.Round(time.Microsecond))
 	})
+}
+
+// ownedUp reports whether a node has lately said that it was misled, which explains a leap.
+func (j *Judge) ownedUp(addr radio.EUI64) bool {
+	r := j.records[addr]
+	return r != nil && j.within(r.misledAt, 2*retrial)
+}
+
+// warn leads a node to its accusers. If a sound parent stands by it, it is only asked to own up.
+func (j *Judge) warn(r *record, accusers []radio.EUI64, backed bool) {
+	parent, guides := r.parent(), accusers
+	// A parent alone is no witness for itself: it may be what the node is right to reject.
+	byParent := len(accusers) == 1 && accusers[0] == parent && parent != j.head && !j.ownedUp(parent)
+	switch {
+	case r.reportAt == 0 || byParent || j.resting(&r.dockets[Time]), backed && r.report.Doubtful && r.report.Warned:
+		return
+	case backed && !r.report.Doubtful:
+		guides = []radio.EUI64{parent}
+	}
+	j.requests = append(j.requests, Request{To: r.addr, Sound: guides})
 }

@@ -33,6 +33,7 @@ type Member struct {
 	// descendants. Theirs are all higher.
 	lowest    message.Rank
 	holdUntil radio.Instant // no parent is chosen before
+	luredAt   radio.Instant // when we last left a parent for a better one
 	migrating bool          // parent is still that of the last version
 
 	crowded bool
@@ -216,9 +217,7 @@ func (m *Member) onDIO(from radio.EUI64, rssi radio.DBm, d *message.DIO, multica
 	if multicast && d.Rank < m.dio.Rank && d.Rank == n.rank {
 		m.trickle.heard++
 	}
-	// A longer leap is a node that has found a way round a parent of last resort.
-	leap, child := m.level(n.rank)-m.level(d.Rank), m.now < n.childUntil
-	if n != m.parent && leap < lastResortGain && (leap > 1 || child && d.Rank < min(n.rank, m.dio.Rank)) {
+	if m.suspicious(n, d.Rank) {
 		n.quarantinedUntil = m.now.Add(quarantine)
 	}
 	if d.Rank == message.InfiniteRank && multicast {
@@ -237,4 +236,18 @@ func (m *Member) onDIO(from radio.EUI64, rssi radio.DBm, d *message.DIO, multica
 		m.correct(n) // its ACK will show that its path is not through us
 	}
 	m.review()
+}
+
+// suspicious reports whether a neighbour's new rank may be a lure.
+func (m *Member) suspicious(n *neighbour, rank message.Rank) bool {
+	const loopTime, nextToRoot = 5 * time.Second, 2
+	if n == m.parent { // which leaves as soon as we take it, if it was a descendant
+		return rank == message.InfiniteRank && m.now.Sub(m.luredAt) < loopTime
+	}
+	leap, child := m.level(n.rank)-m.level(rank), m.now < n.childUntil
+	if child && m.level(rank) <= nextToRoot && m.level(m.dio.Rank) > nextToRoot {
+		return true
+	}
+	// A longer leap is a node that has found a way round a parent of last resort.
+	return leap < lastResortGain && (leap > 1 || child && rank < min(n.rank, m.dio.Rank))
 }

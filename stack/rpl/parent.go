@@ -45,6 +45,7 @@ func (m *Member) review() {
 	case m.migrating:
 		m.adopt(p, "")
 	case best != nil && m.worthSwitching(best):
+		m.luredAt = m.now
 		m.adopt(best, "it has a better path")
 	default:
 		m.updateRank()
@@ -92,14 +93,15 @@ func (m *Member) Spares() (addrs []radio.EUI64) {
 }
 
 func (m *Member) isSpare(n *neighbour) bool {
-	return n != m.parent && n.rank != message.InfiniteRank && n.failures <= 1 && m.feasible(n) && m.allows(m.rankThrough(n))
+	lure := m.now < min(n.childUntil, n.quarantinedUntil)
+	return n != m.parent && !lure && n.rank != message.InfiniteRank && n.failures <= 1 && m.feasible(n) && m.allows(m.rankThrough(n))
 }
 
 // worthSwitching has a promising link measured before it is relied on.
 func (m *Member) worthSwitching(n *neighbour) bool {
 	gain := int(m.rankThrough(m.parent)) - int(m.rankThrough(n))
 	switch {
-	case gain > lastResortGain*m.minHop() && (m.parent.penalty > 0 || m.now >= n.quarantinedUntil):
+	case gain > lastResortGain*m.minHop() && (m.parent.penalty > lastResortGain*m.minHop() || m.now >= n.quarantinedUntil):
 		return true
 	case gain < m.switchMargin()/2 || m.now < n.quarantinedUntil || n.penalty > lastResortGain*m.minHop():
 		n.betterSince = 0

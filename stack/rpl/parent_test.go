@@ -213,3 +213,49 @@ func TestAChildThatHasHadOurPoisonCanBecomeOurParent(t *testing.T) {
 		m.wantParent("once it has a path of its own", high)
 	}
 }
+
+func TestAChildCannotLureItsOwnParent(t *testing.T) {
+	m := deep(t)
+	for range 20 {
+		m.Leans(m.now, high, strong)
+		m.hear(high, 256)
+		m.deliver(high, 3, 1)
+		m.wait(15 * second)
+		m.wantParent("while the child leans on it", low)
+	}
+	m.hear(low, infinite)
+	m.wantParent("even for want of another", 0)
+}
+
+func TestALureThatEndedInALoopIsNotTakenAgainForAWhile(t *testing.T) {
+	m := deep(t)
+	m.hear(high, 400)
+	m.wantParent("at first", high)
+	m.hear(high, infinite)
+	m.wait(7 * second)
+	m.hear(low, 2048)
+	m.hear(high, 400)
+	m.wait(110 * second)
+	m.wantParent("in quarantine", low)
+	m.wait(10 * second)
+	m.wantParent("after it", high)
+}
+
+func TestADistrustedParentIsALastResort(t *testing.T) {
+	m := attached(t, 256)
+	m.Penalty = func(addr radio.EUI64) float64 { return map[radio.EUI64]float64{low: 16}[addr] }
+	m.wait(10 * second)
+	m.hear(low, 256)
+	m.wantParent("without another", low)
+	m.hear(high, 768)
+	m.wantParent("with a longer way", high)
+}
+
+// deep returns a member that is 16 hops down.
+func deep(t *testing.T) *member {
+	t.Helper()
+	m := newMember(t, rpl.MRHOF)
+	m.hear(low, 2048)
+	m.deliver(low, 200, 1)
+	return m
+}

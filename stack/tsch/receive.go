@@ -105,14 +105,12 @@ func (e *Engine) accept(s *slot, inWindow bool) {
 	if f.Type == frame.TypeBeacon && !e.readBeacon() {
 		return
 	}
-	offset := e.rx.SFD.Sub(s.sfd)
-	if otherSlot := f.Type == frame.TypeBeacon && e.event.Beacon.ASN != s.asn; otherSlot || !inWindow {
-		if e.count(DropTiming); !otherSlot { // it steers nothing, but is evidence against its sender
-			e.witness(from, servo.Sample{At: e.rx.SFD, Kind: servo.Frame, Offset: offset})
-		}
+	if !inWindow || f.Type == frame.TypeBeacon && e.event.Beacon.ASN != s.asn {
+		e.count(DropTiming)
 		return
 	}
 
+	offset := e.rx.SFD.Sub(s.sfd)
 	news := f.Type == frame.TypeData && (ours || public) && e.takeData(s, ours, offset)
 	// The sample goes first, so that what a frame says is weighed with its time known.
 	e.measure(from, s.asn, servo.Sample{At: e.rx.SFD, Kind: servo.Frame, Offset: offset})

@@ -107,16 +107,11 @@ func (e *Engine) hold(on bool, g Grid, now radio.Instant) {
 	}
 }
 
-// witness passes on an authentic measurement of any neighbour.
-func (e *Engine) witness(from radio.EUI64, m servo.Sample) {
+// measure passes on an authentic measurement of any neighbour, and steers by the parent's.
+func (e *Engine) measure(from radio.EUI64, asn radio.ASN, m servo.Sample) {
 	v := &e.event
 	v.Peer, v.Offset, v.Grid = from, e.servo.Unbias(m), e.status.Grid
 	e.emit(EventSample, m.At)
-}
-
-// measure does that, and steers by the parent's.
-func (e *Engine) measure(from radio.EUI64, asn radio.ASN, m servo.Sample) {
-	e.witness(from, m)
 	if from == e.status.Parent {
 		if e.keepAlive.heard = true; !e.holding {
 			e.sample(asn, m)
