@@ -67,7 +67,7 @@ func TestAHundredKeyRotationsLoseNoReadingAndNoMember(t *testing.T) {
 				rotations = 3
 			}
 			const period = 40 * second
-			r := start(t, 1, `duration = %q
+			r := start(t, 2, `duration = %q
 				warmup = "1m"
 				topology = { kind = %q, nodes = 4 }
 				network.eb_period = "4s"

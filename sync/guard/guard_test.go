@@ -38,9 +38,9 @@ func (b *bench) truth() time.Duration {
 	return time.Duration((30*t + turn*math.Sin(t/turn)) * float64(µs))
 }
 
-func (b *bench) sample(from radio.EUI64, lie time.Duration) (agreed bool) {
+func (b *bench) sample(from radio.EUI64, lie time.Duration) {
 	noise := time.Duration(b.rand.NormFloat64() * float64(µs))
-	return b.Observe(guard.Sample{From: from, At: b.now, Grid: b.truth(), Offset: lie + noise, Parent: from == parent})
+	b.Observe(guard.Sample{From: from, At: b.now, Grid: b.truth(), Offset: lie + noise, Parent: from == parent})
 }
 
 func (b *bench) samples(from radio.EUI64, lie time.Duration, count int) guard.Verdict {

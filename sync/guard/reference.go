@@ -112,7 +112,10 @@ func (r *reference) fit() {
 		curve = max(-maxCurve/2, min(curve, maxCurve/2))
 	}
 	r.coef = [3]float64{mean - slope*mid + curve*bend(0), slope - curve*(2*mid+skew), curve}
-	r.rms = math.Sqrt(sum(func(x, y float64) float64 { return math.Pow(y-r.coef[0]-x*(r.coef[1]+x*r.coef[2]), 2) }))
+	r.rms = math.Sqrt(sum(func(x, y float64) float64 {
+		miss := y - r.coef[0] - x*(r.coef[1]+x*r.coef[2])
+		return miss * miss
+	}))
 }
 
 func (r *reference) known() bool { return r.used > 0 }
