@@ -17,9 +17,10 @@ type Captor struct {
 	// Tamper, if set, has the last word on each report that the station sends.
 	Tamper func(r *Report)
 
-	station *Station
-	shift   shift
-	forger  forger
+	station   *Station
+	shift     shift
+	falseVote time.Duration
+	forger    forger
 }
 
 // shift is false time minus true.

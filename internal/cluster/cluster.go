@@ -25,7 +25,7 @@ const (
 )
 
 // Address returns the EUI-64 of a node.
-func Address(id int) radio.EUI64 { return addressBase + radio.EUI64(id) }
+func Address(id int) radio.EUI64 { return config.NodeAddress(id) }
 
 // Options says what to build. The callbacks may be nil.
 type Options struct {
@@ -80,10 +80,11 @@ type Cluster struct {
 	World *emu.World
 	Nodes []Node // node N is at N-1
 
-	options  Options
-	restarts []*emu.Timer // by index in Nodes
-	inRange  map[int][]int
-	err      error
+	inRange      map[int][]int
+	options      Options
+	restarts     []*emu.Timer // by index in Nodes
+	timeMessages int
+	err          error
 }
 
 // New builds a cluster. Close it to end its outside programs.
@@ -142,6 +143,12 @@ func (c *Cluster) NodeAt(addr radio.EUI64) Node {
 
 // Neighbours returns the numbers of the nodes in range of one. Do not change them.
 func (c *Cluster) Neighbours(id int) []int { return c.inRange[id] }
+
+// TimeMessages counts the broadcasts that stations have made for cluster time.
+func (c *Cluster) TimeMessages() int { return c.timeMessages }
+
+// RadioOn returns for how long a node's radio has been on.
+func (c *Cluster) RadioOn(n Node) time.Duration { return n.antenna().OnTime() }
 
 // Keys returns the keys that the nodes were last given, or nil without security.
 func (c *Cluster) Keys() *config.Keys { return c.options.Keys }

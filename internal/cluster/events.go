@@ -23,6 +23,9 @@ func (c *Cluster) Apply(e config.Event) {
 		c.startOutsider(e)
 		return
 	}
+	if c.applyToClocks(e) {
+		return
+	}
 	now := c.World.Now()
 	for _, id := range e.Nodes {
 		if id == c.options.Guest.ID {

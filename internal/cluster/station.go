@@ -29,19 +29,20 @@ type Station struct {
 	// OnPacket, if set, is offered each packet first, as a host with a TUN would be.
 	OnPacket func(ipv6.Packet) (taken bool)
 
-	cluster  *Cluster
-	id       int
-	wiring   board.Wiring
-	profile  emu.Profile
-	rand     *rand.Rand
-	powered  bool
-	running  bool
-	boots    int
-	desyncs  int
-	commands []tsch.Command
-	polled   int
-	sensor   sensor
-	captor   *Captor // nil while it is honest
+	cluster      *Cluster
+	id           int
+	wiring       board.Wiring
+	profile      emu.Profile
+	rand         *rand.Rand
+	powered      bool
+	running      bool
+	boots        int
+	desyncs      int
+	commands     []tsch.Command
+	polled       int
+	sensor       sensor
+	clockStarted bool
+	captor       *Captor // nil while it is honest
 }
 
 func newStation(c *Cluster, spec config.SimNode, crystal emu.Crystal) *Station {
@@ -103,6 +104,7 @@ func (s *Station) start() {
 			s.cluster.fail(fmt.Errorf("node %d: %w", s.id, err))
 			return
 		}
+		s.startClock()
 		s.Engine = tsch.New(Address(s.id), &liarRadio{Radio: r, station: s}, liarClock{bus.Clock, s}, (*stationLink)(s), s.rand.Uint64())
 		s.Engine.Run()
 	})
@@ -119,7 +121,7 @@ func (s *Station) startControl() error {
 	o := &s.cluster.options
 	cfg := node.Config{
 		Role: config.Member, Addr: Address(s.id), Network: o.Scenario.Network, Thresholds: o.Scenario.Thresholds,
-		Protection: o.Scenario.Protection, Keys: s.cluster.keysOf(s.id), State: stored, Boot: strconv.Itoa(s.boots), Wall: o.Wall, Rand: s.rand,
+		ClusterTime: o.Scenario.ClusterTime, Protection: o.Scenario.Protection, Keys: s.cluster.keysOf(s.id), State: stored, Boot: strconv.Itoa(s.boots), Wall: o.Wall, Rand: s.rand,
 	}
 	if s.id == HeadID {
 		cfg.Role = config.Head
@@ -155,12 +157,18 @@ func (l *stationLink) Poll(c *tsch.Command) bool {
 }
 
 func (l *stationLink) Emit(e *tsch.Event) {
+	(*Station)(l).tellSystemTime(e)
 	if l.captor == nil || !l.captor.hides(e) {
 		l.Control.Handle(e)
 	}
 }
 
 func (l *stationLink) Command(c *tsch.Command) {
+	if c.Op == tsch.OpTimed {
+		if l.cluster.timeMessages++; l.captor != nil {
+			l.captor.falsifyVote(c)
+		}
+	}
 	if l.captor != nil && c.Op == tsch.OpSend {
 		l.commands = append(l.commands, l.captor.rewrite(c)...)
 	} else {

@@ -23,16 +23,18 @@ type Daemon struct {
 	Node Node
 	// Radio is complete, except with Emulation: then lines may be unwired, and
 	// Chip is empty unless the file names a chip or a board.
-	Radio      board.Wiring
-	Realtime   Realtime
-	Emulation  *Emulation // nil with a real radio
-	Log        Log
-	Metrics    Metrics
-	Network    Network
-	Thresholds Thresholds
-	Protection Protection
-	Firewall   Firewall
-	Warnings   []string
+	Radio       board.Wiring
+	Realtime    Realtime
+	Emulation   *Emulation // nil with a real radio
+	Log         Log
+	Metrics     Metrics
+	Network     Network
+	Thresholds  Thresholds
+	Protection  Protection
+	ClusterTime ClusterTime
+	Chrony      Chrony
+	Firewall    Firewall
+	Warnings    []string
 
 	path, text string // of its file
 }
@@ -86,6 +88,11 @@ type Metrics struct {
 	Listen netip.AddrPort // zero for nowhere
 }
 
+// Chrony is where a member offers cluster time as a reference clock.
+type Chrony struct {
+	Socket string // empty for nowhere
+}
+
 // Firewall is what is kept out of the cluster.
 type Firewall struct{ Block []netip.Prefix }
 
@@ -110,7 +117,8 @@ var daemonSchema = tomlfile.Schema{
 	thresholdsTable,
 	protectionTable,
 	{Path: "firewall", Keys: []string{"block"}},
-	{Path: "cluster_time", Keys: []string{"protocol"}},
+	{Path: "cluster_time", Keys: clusterTimeKeys},
+	{Path: "chrony", Keys: []string{"socket"}},
 }
 
 // LoadDaemon reads a daemon's config and the scenario that it names, if any. It
@@ -146,6 +154,7 @@ func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, erro
 		Firewall:   readFirewall(f.Get("firewall")),
 	}
 	d.Thresholds = readThresholds(f.Get("thresholds"), d.Network)
+	d.ClusterTime = readDaemonTime(f.Get("cluster_time"), d.Network)
 	emulation := f.Get("emulation")
 	d.Radio = readWiring(f.Get("radio"), emulation.Present() || mayBeUnwired)
 	checkSharedSupport(f)
@@ -154,9 +163,11 @@ func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, erro
 			return nil, err
 		}
 	}
+	d.Chrony = readChrony(f.Get("chrony"), d)
 	if err := f.Err(); err != nil {
 		return nil, err
 	}
+	d.chooseClusterTime(f.Get("cluster_time"))
 	d.Warnings = f.Warnings()
 	if d.Emulation != nil {
 		d.Warnings = append(d.Warnings, d.Emulation.Scenario.Warnings...)
@@ -234,6 +245,17 @@ func readMetrics(t *tomlfile.Value) Metrics {
 		v.Want(`a port, or an IP address and a port such as "127.0.0.1:9464"`)
 	}
 	return Metrics{listen}
+}
+
+func readChrony(t *tomlfile.Value, d *Daemon) Chrony {
+	v := t.Get("socket")
+	switch {
+	case v.Present() && d.Node.Role == Head:
+		v.Failf("is for a member: a head steers cluster time by its system clock, so the two would chase each other")
+	case v.Present() && d.Emulation != nil && d.Emulation.Speed != 1:
+		v.Failf("needs emulation.speed = 1, or it would be given a time that races")
+	}
+	return Chrony{v.Path("")}
 }
 
 func readFirewall(t *tomlfile.Value) (fw Firewall) {

@@ -70,9 +70,10 @@ func TestDaemonDefaults(t *testing.T) {
 		},
 		Thresholds: Thresholds{3, 3, 120 * time.Second, 7, 10 * time.Second, 5 * time.Minute, Defence{
 			Witnesses: 2, FaultAge: 5 * time.Minute, BlacklistTTL: 24 * time.Hour, TimeTolerance: 20 * time.Microsecond,
-			PathSuccess: 0.99, MaxPaths: 3, HostRate: 2, FloodPackets: 100,
+			MaxDelay: 15 * time.Microsecond, PathSuccess: 0.99, MaxPaths: 3, HostRate: 2, FloodPackets: 100,
 		}},
-		Protection: Protection{SMTSF: true},
+		Protection:  Protection{SMTSF: true},
+		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour},
 	})
 }
 
@@ -145,16 +146,26 @@ var changes = map[string][2]string{
 	"thresholds.usage_weight":     {`0.25`, "0.25"},
 	"thresholds.host_rate":        {`0.5`, "0.5"},
 	"thresholds.flood_packets":    {`7`, "7"},
+	"thresholds.max_delay":        {`"30us"`, "30µs"},
+	"cluster_time.round":          {`"1m"`, "1m0s"},
+	"cluster_time.groups":         {`[["02:00:00:00:00:00:00:01", "0200000000000002"]]`, "[[0200000000000001 0200000000000002]]"},
+	"cluster_time.quorum":         {`0.85`, "0.85"},
+	"cluster_time.bridge_weight":  {`3`, "3"},
+	"cluster_time.max_steer_ppm":  {`0`, "0"},
+	"cluster_time.holdover":       {`"0s"`, "0s"},
+	"cluster_time.indicator":      {`true`, "true"},
+	"cluster_time.protocol":       {`"Median"`, "median"},
+	"chrony.socket":               {`"/run/chrony.tschd.sock"`, "/run/chrony.tschd.sock"},
 	"protection.smtsf":            {`false`, "false"},
 	"protection.observe_only":     {`true`, "true"},
 	"firewall.block":              {`["2001:db8:bad::1/48", "2001:db8::7"]`, "[2001:db8:bad::/48, 2001:db8::7/128]"},
 }
 
 func TestEachKeyChangesItsOwnSettingAndNoOther(t *testing.T) {
-	const base = "radio.board = 'lab11'" + emulated
-	// These change several settings, or have one value so far.
-	elsewhere := []string{"radio.chip", "radio.board", "node.role", "emulation.scenario", "emulation.node", "network.schedule", "cluster_time.protocol"}
-	hot := []string{"thresholds.", "protection.", "log.level", "firewall.", "node.keys", "node.allow_published_keys", "node.create_keys"}
+	const base = "radio.board = 'lab11'\nnode.role = 'member'" + emulated
+	// These change several settings.
+	elsewhere := []string{"radio.chip", "radio.board", "node.role", "emulation.scenario", "emulation.node", "network.schedule"}
+	hot := []string{"cluster_time.", "chrony.", "thresholds.", "protection.", "log.level", "firewall.", "node.keys", "node.allow_published_keys", "node.create_keys"}
 	before := mustDaemon(t, base).Settings()
 	for _, table := range daemonSchema {
 		for _, name := range table.Keys {
@@ -284,7 +295,8 @@ func TestBadDaemonValues(t *testing.T) {
 		`network.tun = "sixteen_letters_"`:    "must be an interface's name",
 		`network.context = "fd00::/48"`:       "must be a global or unique-local IPv6 prefix of 64 bits",
 		`network.objective = "etx"`:           "must be one of ",
-		`cluster_time.protocol = "median"`:    "this version does not have cluster time",
+		`cluster_time.quorum = 0.5`:           "must be a number from 0.51",
+		`chrony.socket = "sock"`:              "is for a member",
 		`thresholds.sync_timeout = "10s"`:     "must be over twice the keepalive of 5s",
 		`thresholds.max_retries = 16`:         "must be a whole number from 0 to 15",
 		`thresholds.rank_faults = 0`:          "must be a whole number from 1",
@@ -359,7 +371,7 @@ func TestThresholdsAsJSON(t *testing.T) {
 	}
 	equal(t, string(text), `{"rank_faults":3,"firewall_reports":3,"max_retries":7,"witnesses":2,"path_success":0.99,"max_paths":3,`+
 		`"usage_weight":0,"host_rate":2,"flood_packets":100,"sync_timeout":"2m0s","queue_age":"10s","member_timeout":"5m0s",`+
-		`"fault_age":"5m0s","blacklist_ttl":"24h0m0s","time_tolerance":"20µs"}`)
+		`"fault_age":"5m0s","blacklist_ttl":"24h0m0s","time_tolerance":"20µs","max_delay":"15µs"}`)
 	var back Thresholds
 	if err := json.Unmarshal(text, &back); err != nil || back != DefaultThresholds() {
 		t.Errorf("got %+v, %v", back, err)

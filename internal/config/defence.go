@@ -28,6 +28,7 @@ type Defence struct {
 	FaultAge      time.Duration `json:"fault_age"`      // after which a fault no longer counts
 	BlacklistTTL  time.Duration `json:"blacklist_ttl"`  // 0 for never
 	TimeTolerance time.Duration `json:"time_tolerance"` // between honest neighbours' slots
+	MaxDelay      time.Duration `json:"max_delay"`      // of an exchange over one hop
 	PathSuccess   float64       `json:"path_success"`   // Pm of the path formula
 	MaxPaths      int           `json:"max_paths"`
 	UsageWeight   float64       `json:"usage_weight"`  // θ1 of the trust formula
@@ -36,13 +37,13 @@ type Defence struct {
 }
 
 var defenceKeys = []string{
-	"witnesses", "fault_age", "blacklist_ttl", "time_tolerance", "path_success", "max_paths", "usage_weight", "host_rate", "flood_packets",
+	"witnesses", "fault_age", "blacklist_ttl", "time_tolerance", "max_delay", "path_success", "max_paths", "usage_weight", "host_rate", "flood_packets",
 }
 
 func defaultDefence() Defence {
 	return Defence{
 		Witnesses: 2, FaultAge: 5 * time.Minute, BlacklistTTL: 24 * time.Hour, TimeTolerance: 20 * time.Microsecond,
-		PathSuccess: 0.99, MaxPaths: 3, HostRate: 2, FloodPackets: 100,
+		MaxDelay: 15 * time.Microsecond, PathSuccess: 0.99, MaxPaths: 3, HostRate: 2, FloodPackets: 100,
 	}
 }
 
@@ -53,6 +54,7 @@ func readDefence(t *tomlfile.Value) Defence {
 		FaultAge:      t.Get("fault_age").Duration(def.FaultAge, 10*time.Second, maxTimeout),
 		BlacklistTTL:  t.Get("blacklist_ttl").Duration(def.BlacklistTTL, 0, maxRun),
 		TimeTolerance: t.Get("time_tolerance").Duration(def.TimeTolerance, 5*time.Microsecond, time.Millisecond),
+		MaxDelay:      t.Get("max_delay").Duration(def.MaxDelay, time.Microsecond, time.Millisecond),
 		PathSuccess:   tomlfile.Float(t.Get("path_success"), def.PathSuccess, 0, 1),
 		MaxPaths:      tomlfile.Int(t.Get("max_paths"), def.MaxPaths, 1, 16),
 		UsageWeight:   tomlfile.Float(t.Get("usage_weight"), def.UsageWeight, 0, 1),
@@ -66,6 +68,7 @@ func (s *settings) defence(p Protection, d Defence) {
 	s.hot("thresholds.fault_age", d.FaultAge)
 	s.hot("thresholds.blacklist_ttl", d.BlacklistTTL)
 	s.hot("thresholds.time_tolerance", d.TimeTolerance)
+	s.hot("thresholds.max_delay", d.MaxDelay)
 	s.hot("thresholds.path_success", d.PathSuccess)
 	s.hot("thresholds.max_paths", d.MaxPaths)
 	s.hot("thresholds.usage_weight", d.UsageWeight)

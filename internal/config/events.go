@@ -21,6 +21,7 @@ const (
 	PowerOn  EventKind = "power-on"
 	Restart  EventKind = "restart" // the daemon is killed; the host's clock runs on
 	Reboot   EventKind = "reboot"  // power loss: the clock restarts too
+	Knock    EventKind = "knock"   // cluster clocks jump, each by up to Offset either way
 
 	TimeShift    EventKind = "time-shift"
 	RankForge    EventKind = "rank-forge"
@@ -54,7 +55,7 @@ var (
 	// eventKeys holds each kind's keys beyond the common ones.
 	eventKeys = map[EventKind][]string{
 		PowerOff: nil, PowerOn: nil, Restart: {"down"}, Reboot: {"down"},
-		TimeShift: {"offset", "ramp_ppm"}, RankForge: {"rank"}, ConsensusLie: {"offset"}, PulseDelay: {"delay"},
+		TimeShift: {"offset", "ramp_ppm"}, RankForge: {"rank"}, ConsensusLie: {"offset"}, Knock: {"offset"}, PulseDelay: {"delay"},
 		Replay: {"until"}, Tamper: {"until"}, Forge: {"until"}, Jam: {"until"},
 	}
 
@@ -113,7 +114,7 @@ func checkEvent(t *tomlfile.Value, e Event) {
 		t.Get("nodes").Failf("a %s event needs two: the sender, then the receiver", e.Kind)
 	case e.Kind == PulseDelay && e.Delay == 0:
 		t.Get("delay").Failf(`missing: say how late, as in delay = "50us"`)
-	case (e.Kind == TimeShift || e.Kind == ConsensusLie) && !t.Get("offset").Present() && !t.Get("ramp_ppm").Present():
+	case (e.Kind == TimeShift || e.Kind == ConsensusLie || e.Kind == Knock) && !t.Get("offset").Present() && !t.Get("ramp_ppm").Present():
 		t.Get("offset").Failf(`missing: say how false, as in offset = "300us"`)
 	case t.Get("until").Present() && e.Until <= e.At:
 		t.Get("until").Want(fmt.Sprintf("after the event's start at %v", e.At))

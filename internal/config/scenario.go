@@ -85,7 +85,7 @@ func parseScenario(name string, text []byte, daemon *Network) (*Scenario, error)
 		return nil, err
 	}
 	s := readScenario(f, daemon)
-	checkScenarioSupport(f)
+	checkSharedSupport(f)
 	if err := f.Err(); err != nil {
 		return nil, err
 	}
@@ -116,7 +116,7 @@ func readScenario(f *tomlfile.File, daemon *Network) *Scenario {
 	}
 	s.Thresholds = readThresholds(f.Get("thresholds"), s.Network)
 	s.Traffic = readTraffic(f.Get("traffic"))
-	s.ClusterTime = readClusterTime(f.Get("cluster_time"), s.Topology.Nodes)
+	s.ClusterTime = readScenarioTime(f.Get("cluster_time"), s.Network, s.Topology.Nodes)
 	s.Overrides = readOverrides(f.Get("node"), s, daemon != nil)
 	s.Events = readEvents(f.Get("event"), s.Topology.Nodes, end)
 	return s

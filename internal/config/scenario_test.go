@@ -51,7 +51,7 @@ func TestAnEmptyFileIsTheDefaultScenario(t *testing.T) {
 		Hardware:    Hardware{Chip: board.CC2520, Host: host(t, "pi4-rt"), Drift: 30, Wander: 1},
 		Traffic:     Traffic{Size: 40},
 		Protection:  Protection{SMTSF: true},
-		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Start: 5 * time.Minute, InitialSpread: 490 * time.Millisecond},
+		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour, Start: 5 * time.Minute, InitialSpread: 490 * time.Millisecond},
 		keys:        got.keys,
 	})
 }
@@ -109,7 +109,10 @@ func TestEveryScenarioKeyIsRead(t *testing.T) {
 	equal(t, s.Hardware, Hardware{Chip: board.AT86RF233, Host: slow, Drift: 40})
 	equal(t, s.Traffic, Traffic{5 * time.Second, 98})
 	equal(t, s.Protection, Protection{})
-	equal(t, s.ClusterTime, ClusterTime{"median", 2 * time.Second, time.Minute, time.Millisecond, [][]int{{1, 2, 3}, {3, 20}}})
+	equal(t, s.ClusterTime, ClusterTime{
+		Protocol: Median, Round: 2 * time.Second, Start: time.Minute, InitialSpread: time.Millisecond, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour,
+		Groups: [][]radio.EUI64{{NodeAddress(1), NodeAddress(2), NodeAddress(3)}, {NodeAddress(3), NodeAddress(20)}},
+	})
 	equal(t, s.Node(1), SimNode{ID: 1, Chip: board.AT86RF233, Host: slow})
 	equal(t, s.Node(2), SimNode{2, board.CC2520, slow, new(radio.PPM(-12.5)), []string{"/lab/bin/mote", "./As Is"}, []string{"B=1", "A=x=y"}})
 	equal(t, s.Node(3), SimNode{3, board.AT86RF233, host(t, "ideal"), new(radio.PPM(0)), []string{"python3"}, nil})
@@ -222,7 +225,7 @@ func TestBadScenarios(t *testing.T) {
 		"[[event]]\nkind = 'reboot'":                      "f:1: event.nodes: missing",
 		"[[event]]\nkind = 'reboot'\nnodes = [7]":         "f:3: event.nodes: must be one of the nodes 1 to 6",
 
-		event + "kind = 'consensus-lie'\noffset = '1s'": "f:3: event.kind: this version does not have consensus-lie events",
-		"[cluster_time]\nprotocol = 'ftsp'":             "f:2: cluster_time.protocol: this version does not have cluster time",
+		event + "kind = 'knock'":                               "f:1: event.offset: missing",
+		"[cluster_time]\nprotocol = 'median'\nround = '200ms'": "f:3: cluster_time.round: must be at least",
 	})
 }

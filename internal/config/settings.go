@@ -31,6 +31,8 @@ func (d *Daemon) Settings() []Setting {
 	s.coldIf(d.Metrics.Listen.IsValid(), "metrics.listen", d.Metrics.Listen)
 	s.network(d.Network)
 	s.thresholds(d.Thresholds)
+	s.clusterTime(d.ClusterTime)
+	s.hot("chrony.socket", d.Chrony.Socket)
 	s.defence(d.Protection, d.Thresholds.Defence)
 	s.hot("firewall.block", list(d.Firewall.Block))
 	return s
@@ -153,7 +155,7 @@ func (d *Daemon) WithHot(next *Daemon) *Daemon {
 	n := &merged.Node
 	n.Keys, n.CreateKeys, n.AllowPublishedKeys = next.Node.Keys, next.Node.CreateKeys, next.Node.AllowPublishedKeys
 	merged.Log, merged.Thresholds, merged.Firewall, merged.Warnings = next.Log, next.Thresholds, next.Firewall, next.Warnings
-	merged.Protection = next.Protection
+	merged.Protection, merged.ClusterTime, merged.Chrony = next.Protection, next.ClusterTime, next.Chrony
 	if merged.Thresholds.SyncTimeout <= 2*d.Network.KeepAlive {
 		merged.Thresholds.SyncTimeout = d.Thresholds.SyncTimeout
 	}

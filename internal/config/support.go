@@ -6,17 +6,8 @@ import "github.com/tschd/tschd/internal/config/tomlfile"
 // setting is refused where ignoring it would give other results than were asked
 // for, and draws a warning where the rest works as well without it.
 
-func checkScenarioSupport(f *tomlfile.File) {
-	checkSharedSupport(f)
-	for _, t := range f.Get("event").List("[[event]]") {
-		if kind := readEventKind(t.Get("kind")); kind == ConsensusLie || kind == PulseDelay {
-			t.Get("kind").Failf("this version does not have %s events", kind)
-		}
-	}
-}
-
 func checkSharedSupport(f *tomlfile.File) {
-	if v := f.Get("cluster_time").Get("protocol"); readProtocol(v) != NoProtocol {
-		v.Failf("this version does not have cluster time; use %q", NoProtocol)
+	if v := f.Get("cluster_time").Get("protocol"); readProtocol(v) != NoProtocol && readProtocol(v) != Median {
+		v.Failf("this version does not have the classic protocols; use %q", Median)
 	}
 }

@@ -72,13 +72,14 @@ type thresholdsJSON struct {
 	FaultAge      *textDuration `json:"fault_age"`
 	BlacklistTTL  *textDuration `json:"blacklist_ttl"`
 	TimeTolerance *textDuration `json:"time_tolerance"`
+	MaxDelay      *textDuration `json:"max_delay"`
 }
 
 func (t *Thresholds) view() *thresholdsJSON {
 	return &thresholdsJSON{
 		(*plainThresholds)(t),
 		(*textDuration)(&t.SyncTimeout), (*textDuration)(&t.QueueAge), (*textDuration)(&t.MemberTimeout),
-		(*textDuration)(&t.FaultAge), (*textDuration)(&t.BlacklistTTL), (*textDuration)(&t.TimeTolerance),
+		(*textDuration)(&t.FaultAge), (*textDuration)(&t.BlacklistTTL), (*textDuration)(&t.TimeTolerance), (*textDuration)(&t.MaxDelay),
 	}
 }
 

@@ -87,6 +87,8 @@ func (n *Node) taint(addr radio.EUI64) string {
 	d := &n.defence
 	entry, _ := d.listed(addr)
 	switch verdict, p := d.guard.Verdict(addr), d.find(addr); {
+	case n.isDelayed(addr):
+		return "frames to or from it are being delayed"
 	case n.isRoot(addr):
 	case entry.FalseTime:
 		return "it is blacklisted for false time"
@@ -100,7 +102,7 @@ func (n *Node) taint(addr radio.EUI64) string {
 
 // distrust says why a neighbour is not taken time from, if it is not.
 func (n *Node) distrust(addr radio.EUI64) string {
-	if reason := n.taint(addr); reason != "" || n.isRoot(addr) {
+	if reason := n.taint(addr); reason != "" || n.isRoot(addr) && !n.awaitsExchange(addr) {
 		return reason
 	}
 	return n.defence.guard.Verdict(addr).String()
@@ -136,6 +138,9 @@ func (n *Node) onSample(e *tsch.Event) {
 // the crystal while RPL looks for another. If there is none it follows after all, since
 // a node that kept apart would cut its subtree off, but no longer calls itself synced.
 func (n *Node) guardTime() {
+	if n.time.holdover.since != 0 {
+		return
+	}
 	d, parent := &n.defence, n.uplink.parent
 	reason := ""
 	if n.cfg.Protection.Enforces() {

@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -52,7 +53,23 @@ func (n *Node) recoverable(asn radio.ASN) bool {
 func (n *Node) takeOver() {
 	grid := n.engine.Grid
 	grid.Rate = n.ledger.state.Anchor.Rate // which the members have learned
-	n.lead(grid, "recovered the grid from "+n.engine.Parent.String())
+	n.rescuer = n.engine.Parent
+	n.lead(grid, "recovered the grid from "+n.rescuer.String())
+}
+
+// callRescuer pings the member that the grid came from, until it has a route. A stock mote
+// has written our link off during the outage, and tries it again only to answer.
+func (n *Node) callRescuer() {
+	const callTime = 30 * time.Second
+	if n.rescuer == 0 {
+		return
+	}
+	if _, hops := n.Route(n.rescuer); hops > 0 || n.elapsed() > callTime {
+		n.rescuer = 0
+	}
+	if n.rescuer != 0 && n.queued == 0 {
+		n.router.Send(n.now, ipv6.NewICMP(ipv6.LinkLocal(n.cfg.Addr), ipv6.LinkLocal(n.rescuer), ipv6.EchoRequest, 0, []byte(probeBody)))
+	}
 }
 
 func (n *Node) leadAnew(why string) {

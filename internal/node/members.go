@@ -27,6 +27,8 @@ type memberTable struct {
 
 type member struct {
 	standing
+	briefed
+	pathBound
 	report       wire.Report
 	reports      bool // unlike a stock mote
 	known        bool // it has been called a member

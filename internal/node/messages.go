@@ -49,6 +49,14 @@ func (n *Node) takeMessage(from radio.EUI64, message []byte) (dropped string) {
 		n.members.reported(n, from, &r, false)
 	case kind == wire.KindReport && n.isHead():
 		return n.takeReport(from, message)
+	case kind == wire.KindReceipt && n.isHead():
+		return n.takeReceipt(from, message)
+	case kind == wire.KindBriefing && !n.isHead():
+		return n.takeBriefing(message)
+	case kind == wire.KindExchange:
+		return n.takeExchange(from, message)
+	case kind == wire.KindPing && !n.isHead(), kind == wire.KindPong && n.isHead():
+		return n.takePing(from, message)
 	case kind == wire.KindOrder && !n.isHead():
 		body, dropped := n.open(n.cfg.Addr, message, func() *wire.Window { return &n.orders })
 		if dropped != "" {

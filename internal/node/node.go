@@ -33,14 +33,15 @@ type Host interface {
 
 // Config is what a node starts with.
 type Config struct {
-	Role       config.Role
-	Addr       radio.EUI64
-	Network    config.Network
-	Thresholds config.Thresholds
-	Protection config.Protection
-	Firewall   config.Firewall
-	Keys       *config.Keys // nil without security
-	State      *state.State
+	Role        config.Role
+	Addr        radio.EUI64
+	Network     config.Network
+	Thresholds  config.Thresholds
+	Protection  config.Protection
+	Firewall    config.Firewall
+	ClusterTime config.ClusterTime // a head's
+	Keys        *config.Keys       // nil without security
+	State       *state.State
 
 	// Boot names the run of the clock that the engine's instants are on.
 	Boot string
@@ -82,6 +83,7 @@ type Node struct {
 	uplink    uplink
 	holdDown  holdDown
 	timeline  timeline
+	rescuer   radio.EUI64 // the member that a head has recovered its grid from
 	members   memberTable
 	diagnosis diagnosis
 
@@ -95,6 +97,13 @@ type Node struct {
 	defence defence
 	court   court
 	border  border
+
+	time      timekeeper
+	secretary secretary
+	receipts  receipts
+	exchanges exchanges
+	prober    prober
+	counts    map[string]uint64
 }
 
 // ErrUnknownPast is for a head whose State is Lost. Unlike a member, it has no
@@ -118,7 +127,7 @@ func New(cfg Config, host Host) (*Node, error) {
 	n.engine.RadioOK = true
 	n.ledger.state = cfg.State
 	n.keys.reset(cfg.Keys)
-	n.drops = map[string]uint64{}
+	n.drops, n.counts = map[string]uint64{}, map[string]uint64{}
 	n.members.entries = map[radio.EUI64]*member{}
 	return n, nil
 }
@@ -147,6 +156,7 @@ func (n *Node) Handle(e *tsch.Event) {
 	case tsch.EventSent:
 		n.onSent(e)
 	case tsch.EventSample:
+		n.noteSample(e)
 		n.onSample(e)
 	case tsch.EventFault:
 		n.notify(RadioFault, 0, string(e.Payload.Bytes()))
@@ -176,7 +186,10 @@ func (n *Node) onStatus(e *tsch.Event) {
 		n.renew()
 		n.router.Tick(n.now)
 		n.members.age(n)
+		n.callRescuer()
 		n.holdCourt()
+		n.runSecretary()
+		n.runProbes()
 	}
 	n.diagnose()
 }
@@ -220,6 +233,10 @@ func (n *Node) onData(e *tsch.Event) {
 	default:
 		return
 	}
+	if n.hearVoter(e) {
+		return
+	}
+	n.exchanges.arrival = tsch.Event{Peer: e.Peer, At: e.At, ASN: e.ASN, Offset: e.Offset}
 	n.router.Receive(n.now, mesh.Arrival{From: e.Peer, Broadcast: e.Broadcast, RSSI: e.RSSI}, e.Payload.Bytes())
 }
 
@@ -235,6 +252,9 @@ func (n *Node) onSent(e *tsch.Event) {
 		n.reporter.acknowledged(n, e.Peer)
 	} else if n.unanswered() {
 		n.tryNextKey()
+	}
+	if !e.Acked && !n.engine.Crowded {
+		n.suspectDelay(e.Peer, 0)
 	}
 	n.defence.sent(e.Peer, e.Acked)
 	n.router.Member.Sent(n.now, e.Peer, int(e.Attempts), e.Acked)

@@ -41,6 +41,11 @@ const (
 	Blacklisted
 	Lifted
 	BlacklistFull
+	TimeLocked
+	TimeFollowing
+	HoldoverBegan
+	HoldoverEnded
+	AuditFailed
 )
 
 // Notice is something that has happened.
@@ -96,6 +101,11 @@ var noticeTexts = [...]string{
 	Blacklisted:     "blacklisted",
 	Lifted:          "no longer blacklisted",
 	BlacklistFull:   "no room on the blacklist for",
+	TimeLocked:      "cluster time is agreed, and will not step",
+	TimeFollowing:   "cluster time follows the head",
+	HoldoverBegan:   "keeping the slots with the group, for want of",
+	HoldoverEnded:   "no longer keeping the slots with the group",
+	AuditFailed:     "the audit failed for",
 }
 
 // String returns one line of text.

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -36,7 +37,9 @@ type uplink struct {
 	// orphaned is when RPL lost its parent; zero while it has one, or has had none.
 	// Orphans go on giving each other the time, so only this can end their stay.
 	orphaned radio.Instant
-	leaveAt  radio.Instant
+	// cutOff is when it first did so since the head last acknowledged a route; else zero.
+	cutOff  radio.Instant
+	leaveAt radio.Instant
 
 	advertising bool
 	advertised  uint8
@@ -85,11 +88,14 @@ func (n *Node) onParentChange(c rpl.Change) {
 		u.orphaned = 0
 		n.reporter.soon(n)
 	case rpl.Detached:
-		u.orphaned = n.now
+		u.orphaned, u.cutOff = n.now, cmp.Or(u.cutOff, n.now)
 		n.notify(Detached, c.Peer, c.Reason)
 	case rpl.Reachable:
 		n.notify(Reachable, 0, "at "+n.router.Address().String())
+		u.cutOff = 0
+		n.endHoldover("the head is back")
 		n.reporter.restart(n)
+		n.receipts.due(n)
 	default:
 	}
 }
@@ -99,6 +105,9 @@ func (n *Node) keepUplink() {
 	u, place := &n.uplink, n.router.Member.Place()
 	orphaned := n.now.Sub(u.orphaned)
 	pathless := place.Parent == 0 && (u.leaving && orphaned > repairTime || u.orphaned != 0 && orphaned > n.cfg.Thresholds.SyncTimeout)
+	if cutOff := n.now.Sub(u.cutOff); u.cutOff != 0 { // a parent whose own path is stale is none
+		pathless = (pathless || cutOff > 2*n.cfg.Thresholds.SyncTimeout) && !n.outlasts(cutOff)
+	}
 	switch {
 	case !pathless:
 		u.leaveAt = 0

@@ -106,6 +106,7 @@ func (n *Node) Route(member radio.EUI64) (parent radio.EUI64, hops int) {
 type meshHost Node
 
 func (h *meshHost) Transmit(to radio.EUI64, frames [][]byte, urgent bool) bool {
+	urgent = urgent || h.exchanges.sending
 	room := tsch.QueueSize - h.queued
 	if !urgent {
 		room -= controlRoom
@@ -122,7 +123,7 @@ func (h *meshHost) Transmit(to radio.EUI64, frames [][]byte, urgent bool) bool {
 
 func (h *meshHost) Deliver(p ipv6.Packet) bool {
 	n := (*Node)(h)
-	if p.Dst() == n.Address() && n.takeOwn(p) {
+	if (p.Dst() == n.Address() || p.Dst() == ipv6.LinkLocal(n.cfg.Addr)) && n.takeOwn(p) {
 		return true
 	}
 	switch {

@@ -41,6 +41,8 @@ type Status struct {
 	Sources    []Source          `json:"sources"` // a member's
 	Blacklist  []Ban             `json:"blacklist"`
 	Alarms     []Alarm           `json:"alarms"` // the latest
+	// ClusterTime is left out while the node has none.
+	ClusterTime *TimeStatus `json:"cluster_time,omitzero"`
 }
 
 // Link is a node's place in the cluster. What is not known is left out.
@@ -83,8 +85,8 @@ func (n *Node) Status() Status {
 		Role: n.cfg.Role, EUI64: n.cfg.Addr, State: n.stateName(), Synced: n.Synced(), ASN: n.asn, Hint: n.hint(),
 		BeaconKey: n.keys.beacon, DataKey: n.keys.data, Thresholds: n.cfg.Thresholds,
 		RadioOK: n.engine.RadioOK, Queued: int(n.engine.Queued),
-		Counters: map[string]uint64{}, Drops: maps.Clone(n.drops), Members: []Member{},
-		Protection: n.cfg.Protection, Sources: []Source{}, Blacklist: n.blacklist(), Alarms: append([]Alarm{}, n.court.alarms...),
+		Counters: maps.Clone(n.counts), Drops: maps.Clone(n.drops), Members: []Member{},
+		ClusterTime: n.timeStatus(), Protection: n.cfg.Protection, Sources: []Source{}, Blacklist: n.blacklist(), Alarms: append([]Alarm{}, n.court.alarms...),
 	}
 	for i, count := range n.engine.Counters {
 		if c := tsch.Counter(i); c.IsDrop() {

@@ -90,8 +90,8 @@ func TestAcksOfFullFramesAreOnTimeAndAccurate(t *testing.T) {
 					}
 				})
 				acks := r.finish().Acks
-				// A frame that the head slept through is due nothing, so these must be few.
-				if full < 2000 || full < asked*99/100 || acks.Due < asked*95/100 || acks.Due > asked {
+				// The short ones are the defences'. A frame that the head slept or talked through is due nothing.
+				if full < 2000 || full < asked*9/10 || acks.Due < asked*9/10 || acks.Due > asked {
 					t.Errorf("%d frames asked for an ACK, %d of them full, and %d were due one", asked, full, acks.Due)
 				}
 				if acks.Accurate > acks.OnTime || float64(acks.Accurate) < least*float64(acks.Due) {

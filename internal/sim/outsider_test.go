@@ -13,7 +13,7 @@ import (
 var outsiders = []string{string(config.Replay), string(config.Tamper), string(config.Forge)}
 
 // besieged is a line of four, with an outsider in range of all its members.
-const besieged = `duration = "8m"
+const besieged = `duration = "14m"
 	warmup = %q
 	topology = { nodes = 4, pdr = 0.9 }
 	event = [{ at = %q, kind = %q, nodes = [2, 3, 4] }]

@@ -21,6 +21,10 @@ type Report struct {
 	Routes   Routes       `json:"routes"`
 	Alarms   []Alarm      `json:"alarms"`
 
+	// ClusterTime is null without a protocol.
+	ClusterTime *ClusterTime `json:"cluster_time"`
+	Exchanges   Exchanges    `json:"exchanges"`
+
 	NonceReuses int `json:"nonce_reuses"`
 	// ChipViolations counts uses of a chip that the real one would punish, up to 100.
 	ChipViolations int `json:"chip_violations"`
@@ -46,6 +50,22 @@ type NodeReport struct {
 	Drops map[string]uint64 `json:"drops"`
 }
 
+// Exchanges counts the honest members' SPS exchanges, since each last started.
+type Exchanges struct {
+	Done    uint64 `json:"done"`
+	Aborted uint64 `json:"aborted"`
+}
+
+func (s *Sim) exchanges() (x Exchanges) {
+	for _, n := range s.Cluster.Nodes {
+		if station, ok := n.(*cluster.Station); ok && n.Honest() && station.Control != nil {
+			counters := station.Control.Status().Counters
+			x.Done, x.Aborted = x.Done+counters["exchanges"], x.Aborted+counters["exchanges_aborted"]
+		}
+	}
+	return x
+}
+
 // Alarm is an accusation.
 type Alarm struct {
 	AtSeconds   float64 `json:"at_s"`
@@ -59,7 +79,7 @@ func (s *Sim) Report() *Report {
 	r := &Report{
 		Seed: s.options.Seed, VirtualSeconds: time.Duration(s.now()).Seconds(), WallSeconds: time.Since(s.began).Seconds(),
 		Error: s.total.errors.spread(), SyncRate: s.total.syncRate(), Acks: s.acks, Delivery: s.delivery.Delivery,
-		Routes: s.routes.Routes, Alarms: append([]Alarm{}, s.alarms...), NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
+		ClusterTime: s.clusterTimeReport(), Exchanges: s.exchanges(), Routes: s.routes.Routes, Alarms: append([]Alarm{}, s.alarms...), NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
 	}
 	paths := s.honestPaths()
 	for i, n := range s.Cluster.Nodes {

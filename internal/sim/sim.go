@@ -5,6 +5,7 @@ package sim
 import (
 	"context"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/tschd/tschd/internal/capture"
@@ -45,6 +46,7 @@ type Sim struct {
 	acks     Acks
 	nonces   nonceLog
 	delivery deliveryLog
+	clocks   clockLog
 	alarms   []Alarm
 	routes   routeLog
 	ciphers  map[security.Key]*security.Cipher
@@ -91,6 +93,7 @@ func (s *Sim) RunUntil(ctx context.Context, end time.Duration) error {
 		if s.now() == s.sampleAt {
 			s.sample()
 			s.sampleRoutes()
+			s.sampleClocks()
 			s.sampleAt = s.sampleAt.Add(samplePeriod)
 		}
 		if s.options.OnProgress != nil {
@@ -111,9 +114,17 @@ func (s *Sim) now() emu.Time { return s.Cluster.World.Now() }
 // counting reports whether the warm-up is over.
 func (s *Sim) counting() bool { return s.now() >= emu.Time(s.scenario.Warmup) }
 
+// repeats reports whether an alarm has just been raised by another node.
+func (s *Sim) repeats(accused int, a *node.Alarm) bool {
+	const recent = 60 // seconds
+	return slices.ContainsFunc(s.alarms, func(old Alarm) bool {
+		return old.Node == accused && old.Kind == a.Kind && old.Blacklisted == a.Blacklisted && time.Duration(s.now()).Seconds()-old.AtSeconds < recent
+	})
+}
+
 func (s *Sim) onNotice(id int, n node.Notice) {
 	if a := n.Alarm; a != nil {
-		if accused := s.Cluster.NodeAt(a.Node); accused != nil {
+		if accused := s.Cluster.NodeAt(a.Node); accused != nil && s.Cluster.Node(id).Honest() && !s.repeats(accused.ID(), a) {
 			s.alarms = append(s.alarms, Alarm{time.Duration(s.now()).Round(time.Millisecond).Seconds(), accused.ID(), a.Kind, a.Blacklisted})
 		}
 	}

@@ -23,6 +23,9 @@ func (r *Report) WriteText(w io.Writer) error {
 	if at := r.Routes.CompleteAt; len(at) > 0 {
 		fmt.Fprintf(&b, "All routed     after %.0f s\n", at[0])
 	}
+	if t := r.ClusterTime; t != nil {
+		fmt.Fprintf(&b, "Cluster time   %s; spread mean %.2f µs, p99 %.2f µs, max %.2f µs\n", t.convergence(), t.Spread.Mean, t.Spread.P99, t.Spread.Max)
+	}
 	fmt.Fprintf(&b, "Nonce reuses   %d\n", r.NonceReuses)
 	if r.ChipViolations > 0 {
 		fmt.Fprintf(&b, "Chip misuses   %d\n", r.ChipViolations)
@@ -48,6 +51,13 @@ func (r *Report) WriteText(w io.Writer) error {
 	}
 	_, err := io.WriteString(w, b.String())
 	return err
+}
+
+func (t *ClusterTime) convergence() string {
+	if t.RoundsToConverge == nil {
+		return fmt.Sprintf("never within %v", converged)
+	}
+	return fmt.Sprintf("within %v by round %d", converged, *t.RoundsToConverge)
 }
 
 func (n *NodeReport) state() string {

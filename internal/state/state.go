@@ -33,6 +33,9 @@ type State struct {
 	// Bans is a head's blacklist.
 	Bans []Ban `json:"blacklist,omitzero"`
 
+	// Term is a head's present groups for cluster time.
+	Term Term `json:"term,omitzero"`
+
 	// Lost is set when the address has an unknown past: it is configured, and
 	// there is no file that vouches for it.
 	Lost bool `json:"-"`
@@ -59,6 +62,16 @@ type Anchor struct {
 	Start radio.Instant `json:"start_ns"`
 	Slot  time.Duration `json:"slot_ns"`
 	Rate  radio.PPM     `json:"rate_ppm"`
+}
+
+// Term is one arrangement of the voters, which a restart of the head must not change.
+type Term struct {
+	Number     uint32    `json:"number"`
+	Basis      uint32    `json:"basis"` // a sum of the settings that it was made from
+	Origin     radio.ASN `json:"origin_asn"`
+	FirstRound uint32    `json:"first_round"`
+	// Voters is the group of all, in the order of their cells.
+	Voters []radio.EUI64 `json:"voters"`
 }
 
 // Ban is a blacklisted node, or a range of blocked hosts.

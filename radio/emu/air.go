@@ -10,7 +10,7 @@ import (
 
 // Signal is a frame on the air. It is valid until its antenna starts another.
 type Signal struct {
-	From    *Antenna
+	From    *Antenna // nil for one that was played back
 	Channel radio.Channel
 	SFD     Time      // the end of the SFD
 	RSSI    radio.DBm // at the receiver
@@ -66,11 +66,14 @@ type Modem interface {
 type Antenna struct {
 	ID int // for the caller's use
 
-	world *World
-	modem Modem
-	rand  *rand.Rand
-	host  *host // nil when no host runs ahead of the world
-	links []link
+	world   *World
+	modem   Modem
+	rand    *rand.Rand
+	host    *host // nil when no host runs ahead of the world
+	links   []link
+	relays  []*relay // that lead to it
+	onSince Time     // Never while it is off
+	onTime  time.Duration
 
 	audible []*Antenna                 // in range and radiating now
 	quiet   [radio.MaxChannel + 1]Time // when the last signal in range ended
@@ -89,6 +92,7 @@ type link struct {
 	to   *Antenna
 	pdr  float64
 	rssi radio.DBm
+	late *relay // nil unless the link is delayed
 }
 
 type txPhase uint8
@@ -102,7 +106,7 @@ const (
 
 // NewAntenna adds an antenna that is off and in nobody's range.
 func (w *World) NewAntenna(id int, m Modem) *Antenna {
-	a := &Antenna{ID: id, world: w, modem: m, rand: w.NewRand(), listening: Never}
+	a := &Antenna{ID: id, world: w, modem: m, rand: w.NewRand(), listening: Never, onSince: Never}
 	a.rxEnd = w.NewTimer(func() {
 		if w.OnReceive != nil {
 			w.OnReceive(a, &a.incoming)
@@ -117,8 +121,8 @@ func (w *World) NewAntenna(id int, m Modem) *Antenna {
 // Link puts two antennas in each other's range, or changes their link. pdr is
 // the chance that a frame crosses it.
 func Link(a, b *Antenna, pdr float64, rssi radio.DBm) {
-	a.reach(link{b, pdr, rssi})
-	b.reach(link{a, pdr, rssi})
+	a.reach(link{to: b, pdr: pdr, rssi: rssi})
+	b.reach(link{to: a, pdr: pdr, rssi: rssi})
 }
 
 func (a *Antenna) reach(l link) {
@@ -133,18 +137,19 @@ func (a *Antenna) reach(l link) {
 // Listen ends whatever the antenna is doing, and listens from a time on.
 func (a *Antenna) Listen(ch radio.Channel, from Time) {
 	a.Off()
-	a.channel, a.listening = ch, from
+	a.channel, a.listening, a.onSince = ch, from, from
 }
 
 // Send ends whatever the antenna is doing, and starts a preamble at a time.
 func (a *Antenna) Send(ch radio.Channel, preamble Time) {
 	a.Off()
-	a.channel, a.phase = ch, txWaiting
+	a.channel, a.phase, a.onSince = ch, txWaiting, preamble
 	a.txStep.Set(preamble)
 }
 
 // Off stops listening and sending. The modem hears no more of either frame.
 func (a *Antenna) Off() {
+	a.onTime, a.onSince = a.OnTime(), Never
 	a.listening = Never
 	a.rxEnd.Stop()
 	if a.phase >= txPreamble {
@@ -153,6 +158,15 @@ func (a *Antenna) Off() {
 	}
 	a.phase = txIdle
 	a.txStep.Stop()
+}
+
+// OnTime returns for how long the antenna has listened or sent.
+func (a *Antenna) OnTime() time.Duration {
+	now := a.world.now
+	if a.host != nil {
+		now = a.host.now()
+	}
+	return a.onTime + now.Sub(min(a.onSince, now))
 }
 
 // Busy reports whether a signal in range has been on the antenna's channel at
@@ -180,6 +194,9 @@ func (a *Antenna) signals() (n int) {
 // is known. What is not yet known takes at least radio.SyncTime to have effect.
 func (a *Antenna) horizon() Time {
 	t := min(a.rxEnd.at, a.txStep.at)
+	for _, r := range a.relays {
+		t = min(t, r.timer.at)
+	}
 	for _, other := range a.audible {
 		if other.phase == txPreamble {
 			t = min(t, other.txStep.at)
@@ -196,7 +213,7 @@ func (a *Antenna) stepTransmission() {
 		a.endSFD()
 	default:
 		a.fallSilent()
-		a.phase = txIdle
+		a.phase, a.onTime, a.onSince = txIdle, a.OnTime(), Never
 		a.modem.Sent()
 	}
 }
@@ -226,7 +243,11 @@ func (a *Antenna) endSFD() {
 		a.world.OnAir(a, s)
 	}
 	for _, l := range a.links {
-		l.to.hear(s, l)
+		if l.late != nil {
+			l.late.take(s)
+		} else {
+			l.to.hear(s, l)
+		}
 	}
 }
 

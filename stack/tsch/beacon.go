@@ -53,6 +53,10 @@ func (b *beaconPlan) sent(channels int, longest time.Duration) time.Duration {
 // power finds its grid again from its children's, so they hurry while it is silent.
 func (e *Engine) beaconPeriod(now radio.Instant) time.Duration {
 	period := e.keepAlive.stretched(e.net.EBPeriod)
+	if e.crowd.dense() && e.status.State != Leading { // where there is a crowd, there are beacons enough
+		period = maxStretch * e.net.EBPeriod
+		e.beacons.period = period
+	}
 	if e.beacons.metric == 1 && now.Sub(e.status.Heard) > 2*e.net.EBPeriod {
 		return period / 4
 	}

@@ -37,6 +37,10 @@ const (
 	// OpHold, with On, sets the grid and stops steering it by the time parent: Grid.
 	// Without, it resumes. Each counts as a sample for the sync timeout.
 	OpHold
+	// OpExtra replaces the extra cells, in which the node listens: Extra.
+	OpExtra
+	// OpTimed broadcasts in an extra cell, with the SFD ending at an instant: ASN, At, Payload.
+	OpTimed
 	// OpSend queues a frame: Peer (0 for broadcast), Payload, Urgent.
 	OpSend
 	// OpCapture turns EventFrame on or off: On.
@@ -54,6 +58,9 @@ type Command struct {
 	Urgent  bool // goes before frames that are not
 	Peer    radio.EUI64
 	Alias   radio.EUI64
+	ASN     radio.ASN
+	At      radio.Instant
+	Extra   Extra
 	Permit  Window
 	Grid    Grid
 	Limits  Limits
@@ -86,7 +93,8 @@ type Network struct {
 	Level security.Level // of data and ACKs; beacons have the same MIC, in clear
 	CCA   bool
 	// Orchestra stands in place of a Slotframe. With IdleListening, a head listens in
-	// every slot that it has no other use for, and so does the Peer of an OpJoin.
+	// every slot that it has no other use for: under Orchestra always, and else once its
+	// cells have been crowded. In an OpJoin it says that the Peer does.
 	Orchestra, IdleListening bool
 	Timeslot                 frame.Timeslot
 	Hopping                  frame.Hopping

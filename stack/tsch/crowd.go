@@ -1,6 +1,10 @@
 package tsch
 
-import "math"
+import (
+	"math"
+
+	"github.com/tschd/tschd/radio"
+)
 
 // maxCrowd bounds what a stream of corrupt frames can do to our own sending.
 const maxCrowd = 64
@@ -12,6 +16,7 @@ const maxCrowd = 64
 type crowd struct {
 	contenders float64
 	collisions float64 // the share of recent cells
+	overflowed bool    // it has been dense, at a head
 }
 
 // hear takes in a cell in which we listened.
@@ -28,6 +33,17 @@ func (c *crowd) hear(collision bool) {
 // dense reports whether the cells are near all that they can carry, when a quarter
 // of them hold collisions.
 func (c *crowd) dense() bool { return c.collisions > 0.12 }
+
+// noteCrowd takes in a shared cell in which we listened. A head that finds them dense
+// opens its idle slots, and says so at once.
+func (e *Engine) noteCrowd(collision bool, now radio.Instant) {
+	c := &e.crowd
+	if c.hear(collision); c.dense() && !c.overflowed && e.status.State == Leading {
+		if c.overflowed = true; !e.net.Orchestra && e.listensWhenIdle() && e.beacons.period > 0 {
+			e.beacons.start(e.beacons.metric, now)
+		}
+	}
+}
 
 // mayContend draws whether to use a shared cell. A head answers everybody, so it
 // never holds back.

@@ -37,6 +37,8 @@ type Engine struct {
 	limits   Limits
 	net      Network
 	schedule schedule
+	extra    Extra
+	timed    [maxTimed]timed
 	keys     keyStore
 	health   health
 	scanner  scanner
@@ -157,6 +159,10 @@ func (e *Engine) execute(c *Command) {
 		e.hold(c.On, c.Grid, now)
 	case OpMetric:
 		e.beacons.metric = c.Metric
+	case OpExtra:
+		e.extra = c.Extra
+	case OpTimed:
+		e.addTimed(timed{c.ASN, c.At, c.Payload})
 	case OpSend:
 		e.enqueue(packet{to: c.Peer, urgent: c.Urgent, payload: c.Payload, queued: now})
 	case OpCapture:
@@ -188,7 +194,7 @@ func (e *Engine) leave() {
 	*s = Status{Epoch: s.Epoch, RadioOK: s.RadioOK, Unused: s.Unused, Counters: s.Counters}
 	e.queue.n, e.seen.n, e.shortcut, e.crowd = 0, 0, 0, crowd{}
 	e.permit, e.alias, e.beacons, e.keepAlive = Window{}, 0, beaconPlan{}, keepAlive{}
-	e.reportAt, e.holding = 0, false
+	e.reportAt, e.holding, e.extra, e.timed = 0, false, Extra{}, [maxTimed]timed{}
 	if s.RadioOK {
 		e.check(e.radio.Off())
 	}

@@ -35,7 +35,7 @@ const (
 	// and the ACK's RSSI and Key.
 	EventSent
 	// EventSample is an authentic measurement of a neighbour's time, by a frame or by an
-	// ACK: Peer, Offset, and the Grid that it is from.
+	// ACK: Peer, Offset, and the Grid that it is from. For an ACK, Acked, Late and Slip.
 	EventSample
 	// EventFault is a radio that failed, or a command that was refused: Payload
 	// is the text.
@@ -63,6 +63,8 @@ type Event struct {
 	Peer      radio.EUI64
 	Offset    time.Duration // the peer's slot boundary minus ours
 	Grid      Grid
+	Late      time.Duration // an ACK's arrival, after TxAckDelay
+	Slip      time.Duration // how late the frame that it answers went out
 	Payload   Payload
 	Beacon    frame.Beacon
 	Status    Status
@@ -96,12 +98,13 @@ type Status struct {
 	Crowded bool
 	Queued  uint8
 
-	Grid   Grid
-	Parent radio.EUI64
-	Heard  radio.Instant // the last sample accepted
-	Offset time.Duration // that sample: the parent's slot boundary minus ours
-	Jitter time.Duration // of the samples
-	Unused radio.ASN     // nothing was sent under our address from this slot on
+	Grid    Grid
+	Parent  radio.EUI64
+	Heard   radio.Instant // the last sample accepted
+	Offset  time.Duration // that sample: the parent's slot boundary minus ours
+	Jitter  time.Duration // of the samples
+	Latency time.Duration // of a timestamp, as learned
+	Unused  radio.ASN     // nothing was sent under our address from this slot on
 
 	Counters Counters
 }

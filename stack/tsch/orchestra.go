@@ -31,8 +31,9 @@ func (e *Engine) unicastOffset(addr radio.EUI64) uint16 {
 	return beaconOffset
 }
 
+// listensWhenIdle keeps a head to the minimal schedule until that has proved too small.
 func (e *Engine) listensWhenIdle() bool {
-	return e.net.Orchestra && e.net.IdleListening && e.status.State == Leading
+	return e.net.IdleListening && e.status.State == Leading && (e.net.Orchestra || e.crowd.overflowed)
 }
 
 // noteShortcut takes in what the time parent's beacon says of its idle slots.
@@ -47,6 +48,11 @@ func (e *Engine) noteShortcut(listens bool) {
 
 func (e *Engine) takesShortcut(p *packet) bool {
 	return p.to != 0 && p.to == e.shortcut && p.attempts < shortcutAttempts
+}
+
+func (e *Engine) hasShortcutWork() bool {
+	p := e.queue.first(e.shortcut)
+	return p != nil && e.takesShortcut(p)
 }
 
 func (e *Engine) nextOrchestraSlot() radio.ASN {

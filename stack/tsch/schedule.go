@@ -17,17 +17,22 @@ type plan struct {
 	beacon bool
 	packet *packet
 	listen bool
+	idle   bool // the slot is not in the schedule
 
 	// The channel offsets of each.
 	beaconOffset, packetOffset, listenOffset uint16
 }
 
 // nextSlot returns the first slot, from e.next on, in which there may be work.
-func (e *Engine) nextSlot() radio.ASN {
+func (e *Engine) nextSlot() (asn radio.ASN) {
 	if e.net.Orchestra {
-		return e.nextOrchestraSlot()
+		asn = e.nextOrchestraSlot()
+	} else if asn = e.next; !e.listensWhenIdle() && !e.hasShortcutWork() {
+		asn, _ = e.schedule.next(e.next)
 	}
-	asn, _ := e.schedule.next(e.next)
+	if extra, ok := e.extra.next(e.next); ok {
+		return min(asn, extra)
+	}
 	return asn
 }
 
@@ -36,11 +41,14 @@ func (e *Engine) plan(asn radio.ASN, now radio.Instant) plan {
 	if e.net.Orchestra {
 		return e.planOrchestra(asn, now)
 	}
-	_, link := e.schedule.next(asn)
+	at, link := e.schedule.next(asn)
+	if at != asn {
+		return plan{idle: true, listen: e.listensWhenIdle(), packet: e.queue.pick(true, e.takesShortcut)}
+	}
 	offset := link.ChannelOffset
 	p := plan{listen: link.Options&frame.LinkRx != 0, beaconOffset: offset, packetOffset: offset, listenOffset: offset}
 	if shared := link.Options&frame.LinkShared != 0; link.Options&frame.LinkTx != 0 && (!shared || e.mayContend()) {
-		p.packet = e.queue.pick(shared, func(*packet) bool { return true })
+		p.packet = e.queue.pick(shared, func(q *packet) bool { return !e.takesShortcut(q) })
 		p.beacon = e.alias == 0 && e.beacons.due(now, e.net.Hopping.Channel(asn, offset), &e.net.Hopping)
 	}
 	return p

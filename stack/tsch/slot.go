@@ -57,14 +57,22 @@ func (e *Engine) step() {
 	e.count(Slots)
 	e.expire(now)
 	e.queueKeepAlive(now)
-	if p := e.plan(asn, now); !e.transmit(&s, &p, now) && p.listen {
-		s.channel = e.net.Hopping.Channel(asn, p.listenOffset)
-		corrupt := e.status.Counters[DropCorrupt]
-		e.listen(&s)
-		e.crowd.hear(e.status.Counters[DropCorrupt] > corrupt)
+	if !e.serveExtra(&s) {
+		e.serve(&s, now)
 	}
 	if e.status.RadioOK {
 		e.check(e.radio.Off())
+	}
+}
+
+func (e *Engine) serve(s *slot, now radio.Instant) {
+	if p := e.plan(s.asn, now); !e.transmit(s, &p, now) && p.listen {
+		s.channel = e.net.Hopping.Channel(s.asn, p.listenOffset)
+		corrupt := e.status.Counters[DropCorrupt]
+		e.listen(s)
+		if !p.idle {
+			e.noteCrowd(e.status.Counters[DropCorrupt] > corrupt, now)
+		}
 	}
 }
 

@@ -15,6 +15,8 @@ const (
 	// learned in seconds.
 	firstKeepAlive = 500 * time.Millisecond
 
+	maxLatency = 20 * time.Microsecond
+
 	maxStretch = 8
 	// crowdedAttempts is the number of attempts that suggests collisions.
 	crowdedAttempts = 4
@@ -110,7 +112,11 @@ func (e *Engine) hold(on bool, g Grid, now radio.Instant) {
 // measure passes on an authentic measurement of any neighbour, and steers by the parent's.
 func (e *Engine) measure(from radio.EUI64, asn radio.ASN, m servo.Sample) {
 	v := &e.event
-	v.Peer, v.Offset, v.Grid = from, e.servo.Unbias(m), e.status.Grid
+	// A head has no servo to learn its latency. An ACK is late by that of both ends.
+	if s := &e.status; s.State == Leading && m.Kind == servo.Ack {
+		s.Latency += max(-time.Microsecond, min(max(0, min(v.Late/2, maxLatency))-s.Latency, time.Microsecond)) / 4
+	}
+	v.Peer, v.Offset, v.Grid, v.Acked = from, e.servo.Unbias(m), e.status.Grid, m.Kind == servo.Ack
 	e.emit(EventSample, m.At)
 	if from == e.status.Parent {
 		if e.keepAlive.heard = true; !e.holding {
@@ -136,6 +142,7 @@ func (e *Engine) sample(asn radio.ASN, m servo.Sample) {
 	}
 	s.State, s.Locked = Following, e.servo.Locked()
 	s.Heard, s.Offset, s.Jitter = m.At, m.Offset, e.servo.Jitter()
+	s.Latency = e.servo.Unbias(servo.Sample{Kind: servo.Ack})
 }
 
 // checkSync leaves a network whose time has not been heard for too long.

@@ -126,7 +126,8 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 		}
 		if timed {
 			// The neighbour timed the frame as it was sent, not as it was meant to be.
-			e.measure(p.to, s.asn, servo.Sample{At: sfd, Kind: servo.Ack, Offset: correction + sfd.Sub(s.sfd)})
+			e.event.Late, e.event.Slip = e.rx.SFD.Sub(end.Add(t.TxAckDelay)), sfd.Sub(s.sfd)
+			e.measure(p.to, s.asn, servo.Sample{At: sfd, Kind: servo.Ack, Offset: correction + e.event.Slip})
 		}
 	}
 	// If our own stall or radio may have hidden the ACK, that is no fault of the neighbour's.

@@ -31,7 +31,7 @@ var (
 // Validate refuses a command that no engine could carry out.
 func (c *Command) Validate() error {
 	switch c.Op {
-	case OpPermit, OpFollow, OpAdvertise, OpMetric, OpSend, OpCapture, OpStop:
+	case OpPermit, OpFollow, OpAdvertise, OpMetric, OpExtra, OpTimed, OpSend, OpCapture, OpStop:
 		return nil
 	case OpHold:
 		if c.On && !c.Grid.fits(c.Grid.Slot) {

@@ -1,0 +1,264 @@
+package node
+
+import (
+	"fmt"
+	"net/netip"
+	"slices"
+	"time"
+
+	"github.com/tschd/tschd/internal/wire"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security"
+	"github.com/tschd/tschd/stack/ipv6"
+	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/pairwise"
+)
+
+const (
+	exchangePeriod = time.Minute
+	// strikes is the number of exchanges in a row that must abort for an alarm, or pass to
+	// lift it. One in a few hundred honest ones meets a late timestamp.
+	strikes     = 3
+	delayMemory = 10 * time.Minute
+	// stockCeiling caps the delay that a parent which cannot exchange may show by its ACKs.
+	stockCeiling = 60 * time.Microsecond
+	// nearMiss is how far over the bound an abort counts neither for a path nor against it.
+	nearMiss = 3 * time.Microsecond
+	// leastSlip is the lateness of our own frame that is more than its timestamp's noise.
+	leastSlip = 10 * time.Microsecond
+)
+
+// exchanges is a member's running SPS on its time parent.
+//
+// A frame's SFD is at its slot's TxOffset, so t1 and t3 need not be sent afterwards: t2 − t1 is
+// just how late the request seemed, and the slot grid has taken the crystals' drift out already.
+// An answer that a stall has made late only aborts the exchange.
+type exchanges struct {
+	keyFor radio.EUI64
+	key    security.Key
+
+	peer          radio.EUI64 // that the rest is about
+	at            radio.Instant
+	nonce         radio.ASN // of the request that is out; 0 for none
+	bound, ackLag pairwise.Bound
+	aborts        int
+	passes        int
+	// strayedAt is when the parent's time first seemed off, until an exchange has passed.
+	strayedAt radio.Instant
+	// hinted is the delay that the last odd sample or abort points to, and expected what it
+	// was when the request went out.
+	hinted, expected time.Duration
+
+	delayed map[radio.EUI64]radio.Instant // until when
+	untold  radio.EUI64                   // to the head
+
+	arrival tsch.Event // of the frame that is being handled
+	grids   []servedSlot
+	done    uint64
+	sending bool // an exchange, which goes before other traffic
+}
+
+// servedSlot is one in which the parent was heard.
+type servedSlot struct {
+	asn  radio.ASN
+	grid tsch.Grid
+	slip time.Duration // of our frame in it
+}
+
+// childKey returns the key that a child shares with the holder of parentKey. The parent can
+// derive it, and the child gets it from the head.
+func childKey(parentKey security.Key, child radio.EUI64) security.Key {
+	return parentKey.Derive("tschd pair key", child)
+}
+
+func (n *Node) pairKey(peer radio.EUI64) (security.Key, bool) {
+	own, ok := n.keys.shared(n.cfg.Addr)
+	switch {
+	case n.isHead():
+		return n.keys.shared(peer)
+	case n.isRoot(peer):
+		return own, ok
+	case peer == n.uplink.parent || peer == n.exchanges.peer:
+		return n.exchanges.key, n.exchanges.keyFor == peer
+	}
+	return childKey(own, peer), ok
+}
+
+// noteSample keeps the grids that recent slots were served on, and checks an ACK's arrival.
+func (n *Node) noteSample(e *tsch.Event) {
+	const kept = 32
+	x := &n.exchanges
+	if n.phase != joined {
+		return
+	}
+	if n.noteTimeSource(e.Peer); e.Peer != n.uplink.parent {
+		return
+	}
+	slot := servedSlot{asn: e.ASN, grid: e.Grid}
+	if e.Acked && e.Slip > leastSlip {
+		slot.slip = e.Slip
+	}
+	x.grids = append(x.grids[max(0, len(x.grids)+1-kept):], slot)
+	if e.Offset.Abs() > 2*n.cfg.Thresholds.MaxDelay {
+		n.suspectDelay(e.Peer, e.Offset.Abs()/2)
+	}
+	if !e.Acked || x.peer != e.Peer || !n.cfg.Protection.SMTSF {
+		return
+	}
+	if _, keyed := n.pairKey(e.Peer); keyed && x.done > 0 {
+		if e.Late/2 > x.bound.Limit(n.cfg.Thresholds.MaxDelay) && x.nonce == 0 {
+			x.at = min(x.at, n.now)
+		}
+	} else if learned := x.ackLag.Learned(); learned || e.Late.Abs() < 2*stockCeiling {
+		n.judgeDelay(x.ackLag.Check(e.Late/2, stockCeiling), e.Late/2, x.ackLag.Limit(stockCeiling))
+	}
+}
+
+// suspectDelay has an exchange tell whether a delay is behind a parent's odd time or lost ACKs.
+func (n *Node) suspectDelay(peer radio.EUI64, delay time.Duration) {
+	if x := &n.exchanges; peer == x.peer && x.done > 0 && (x.strayedAt == 0 || n.now.Sub(x.strayedAt) > exchangePeriod) {
+		x.strayedAt, x.at, x.hinted = n.now, n.now, delay
+	}
+}
+
+func (n *Node) runExchanges() {
+	x, parent := &n.exchanges, n.uplink.parent
+	if x.peer != parent {
+		const answerTime = 3 * time.Second
+		if x.nonce != 0 && x.strayedAt != 0 && n.now.Sub(x.strayedAt) < answerTime {
+			return // the last parent's answer may tell why it was left
+		}
+		x.peer, x.at, x.nonce, x.aborts, x.passes, x.done, x.strayedAt = parent, n.now, 0, 0, 0, 0, 0
+		x.bound, x.ackLag, x.hinted, x.expected = pairwise.Bound{}, pairwise.Bound{}, 0, 0
+		if _, keyed := n.pairKey(parent); !keyed && n.cfg.Protection.SMTSF {
+			n.receipts.due(n)
+		}
+	}
+	if n.now < x.at || !n.cfg.Protection.SMTSF || !n.engine.Locked {
+		return
+	}
+	period := exchangePeriod
+	if n.engine.Crowded {
+		period *= 4
+	}
+	if x.aborts > 0 && x.aborts < strikes {
+		period = firstReceiptWait
+	}
+	if _, keyed := n.pairKey(parent); keyed {
+		x.at, x.nonce, x.expected = n.now.Add(n.jitter(period)), n.newNonce(), x.hinted
+		n.passExchange(&wire.Exchange{Path: []radio.EUI64{n.cfg.Addr, parent}}, x.nonce, parent)
+	}
+}
+
+func (n *Node) newNonce() radio.ASN { return 1 + radio.ASN(n.cfg.Rand.Uint64N(uint64(radio.MaxASN))) }
+
+func (n *Node) passExchange(e *wire.Exchange, nonce radio.ASN, to radio.EUI64) {
+	if key, ok := n.pairKey(to); ok {
+		from, dst := netip.AddrPortFrom(ipv6.LinkLocal(n.cfg.Addr), wire.Port), netip.AddrPortFrom(ipv6.LinkLocal(to), wire.Port)
+		n.exchanges.sending = true
+		n.router.Send(n.now, ipv6.NewUDP(from, dst, wire.Seal(wire.KindExchange, nonce, e.Encode(), key)))
+		n.exchanges.sending = false
+	}
+}
+
+// takeExchange adds this hop's time difference, and passes the exchange on under the next
+// hop's key.
+func (n *Node) takeExchange(from radio.EUI64, message []byte) (dropped string) {
+	arrival := &n.exchanges.arrival
+	key, ok := n.pairKey(from)
+	nonce, body, err := wire.Open(message, key)
+	if !ok || err != nil || arrival.Peer != from {
+		return dropForged
+	}
+	e, err := wire.ParseExchange(body)
+	i, step := slices.Index(e.Path, n.cfg.Addr), 1
+	if e.Returning {
+		step = -1
+	}
+	if err != nil || i < 0 || i-step < 0 || i-step >= len(e.Path) || e.Path[i-step] != from {
+		return dropMalformed
+	}
+	if e.Returning {
+		e.Back += arrival.Offset
+	} else if e.Out += arrival.Offset; i == 1 {
+		e.FirstASN = arrival.ASN
+	}
+	switch {
+	case i == 0 && n.isHead():
+		n.concludeProbe(nonce, pairwise.Exchange{Out: e.Out, Back: e.Back})
+	case i == 0:
+		n.concludeExchange(nonce, &e)
+	case e.Returning || i == len(e.Path)-1:
+		e.Returning = true
+		n.passExchange(&e, nonce, e.Path[i-1])
+	default:
+		n.passExchange(&e, nonce, e.Path[i+1])
+	}
+	return ""
+}
+
+func (n *Node) concludeExchange(nonce radio.ASN, e *wire.Exchange) {
+	x := &n.exchanges
+	if nonce != x.nonce || len(x.grids) == 0 {
+		return
+	}
+	// The request's own ACK may have moved our grid before the answer came.
+	last := x.grids[len(x.grids)-1].grid
+	if i := slices.IndexFunc(x.grids, func(s servedSlot) bool { return s.asn >= e.FirstASN }); i >= 0 {
+		if e.Back += last.At(e.FirstASN, 0).Sub(x.grids[i].grid.At(e.FirstASN, 0)); x.grids[i].asn == e.FirstASN {
+			e.Out -= x.grids[i].slip
+		}
+	}
+	delay, ceiling := pairwise.Exchange{Out: e.Out, Back: e.Back}.Delay(), n.cfg.Thresholds.MaxDelay
+	passed := x.bound.Check(delay, ceiling)
+	x.nonce = 0
+	x.done++
+	if n.counts["exchanges"]++; !passed {
+		n.counts["exchanges_aborted"]++
+	}
+	if n.judgeDelay(passed, delay, x.bound.Limit(ceiling)); !passed && x.aborts > 0 && x.aborts < strikes {
+		x.at = n.now
+	}
+}
+
+func (n *Node) judgeDelay(passed bool, delay, limit time.Duration) {
+	x := &n.exchanges
+	if passed {
+		x.strayedAt, x.hinted, x.expected = 0, 0, 0
+		if x.aborts, x.passes = 0, x.passes+1; x.passes >= strikes {
+			delete(x.delayed, x.peer)
+		}
+		return
+	}
+	if delay > 0 && delay < limit+nearMiss {
+		return
+	}
+	// A plain case must not wait: the parent is about to be left, and the cause would go unnamed.
+	// A host's stalls are as gross, but no two are alike.
+	const gross = 2
+	if x.aborts, x.passes, x.hinted = x.aborts+1, 0, delay; delay > gross*limit && (delay-x.expected).Abs() < limit {
+		x.aborts = strikes
+	}
+	if x.aborts < strikes {
+		return
+	}
+	if !n.isDelayed(x.peer) {
+		x.untold = x.peer
+		n.receipts.due(n)
+		n.recordAlarm(Alarm{ASN: n.asn, Node: x.peer, Kind: AlarmDelay, Reason: fmt.Sprintf(
+			"exchanges with it take %v, and the bound is %v", delay.Round(100*time.Nanosecond), limit.Round(100*time.Nanosecond))})
+	}
+	if len(x.delayed) == 0 || len(x.delayed) > maxNeighbours {
+		x.delayed = map[radio.EUI64]radio.Instant{}
+	}
+	x.delayed[x.peer] = n.now.Add(delayMemory)
+}
+
+// awaitsExchange reports whether a parent's time seems off, and it is not yet known whether
+// that is its time or a delay on the way.
+func (n *Node) awaitsExchange(addr radio.EUI64) bool {
+	x := &n.exchanges
+	return addr == x.peer && x.strayedAt != 0 && n.now.Sub(x.strayedAt) < ProbeTime
+}
+
+func (n *Node) isDelayed(addr radio.EUI64) bool { return n.now < n.exchanges.delayed[addr] }

@@ -1,0 +1,79 @@
+package node
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/clustertime"
+	"github.com/tschd/tschd/sync/median"
+)
+
+// silentRounds is how long a voter's parent is silent before the group's slots stand in.
+const silentRounds = 3
+
+// holdover keeps one slot grid among the voters while the head is away.
+type holdover struct {
+	since   radio.Instant   // zero when not in it
+	rate    radio.PPM       // of the grid when it began
+	headAt  radio.Instant   // when the head was last heard
+	offsets []time.Duration // this round's voters' slot boundaries, minus ours
+}
+
+func (n *Node) holdoverTime() time.Duration {
+	return time.Duration(n.time.rules.HoldoverS) * time.Second
+}
+
+// holdGrid moves the slots to the median of the voters'. The engine counts that as a sample,
+// so if rounds fail or the time is up, its sync timeout ends the stay as usual.
+func (n *Node) holdGrid() {
+	h := &n.time.holdover
+	if n.phase != joined || !n.time.outcome.Locked {
+		return
+	}
+	if h.since == 0 {
+		wait := min(max(silentRounds*n.roundTime(), n.network.KeepAlive+n.network.EBPeriod), n.cfg.Thresholds.SyncTimeout/2)
+		cutOff := n.uplink.cutOff != 0 && n.now.Sub(n.uplink.cutOff) > repairTime && n.now.Sub(h.headAt) > wait
+		if !cutOff && n.now.Sub(n.engine.Heard) < wait || n.holdoverTime() == 0 {
+			return
+		}
+		n.defence.heldSince = 0
+		h.since, h.rate = n.now, n.engine.Grid.Rate
+		n.defence.guard.Restart()
+		n.notify(HoldoverBegan, n.uplink.parent, "for up to "+n.holdoverTime().String())
+	}
+	if n.now.Sub(h.since) > n.holdoverTime() {
+		return
+	}
+	// Without the leak, the least bias in the timestamps would add up in the rate.
+	const rateGain, leak = 0.3, 0.1
+	grid, step := n.engine.Grid, median.Median(append(h.offsets, 0))
+	rate := grid.Rate + leak*(h.rate-grid.Rate) + rateGain*max(-1, min(clustertime.RateOf(step, n.roundTime()), 1))
+	n.order(tsch.Command{Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate}})
+}
+
+// noteTimeSource ends the holdover once the head's time is to be had again. Among orphans, a
+// parent's is not that.
+func (n *Node) noteTimeSource(from radio.EUI64) {
+	if n.isRoot(from) {
+		n.time.holdover.headAt = n.now
+	}
+	if from == n.uplink.parent && (n.isRoot(from) || n.uplink.cutOff == 0) {
+		n.endHoldover("the time parent is back")
+	}
+}
+
+func (n *Node) endHoldover(reason string) {
+	if h := &n.time.holdover; h.since != 0 {
+		h.since = 0
+		n.order(tsch.Command{Op: tsch.OpHold})
+		n.notify(HoldoverEnded, 0, reason)
+	}
+}
+
+// outlasts reports whether the group is keeping the slots of a member that has had no route
+// to the head for so long.
+func (n *Node) outlasts(orphaned time.Duration) bool {
+	k := &n.time
+	return k.outcome.Locked && orphaned < n.holdoverTime() && n.now.Sub(k.agreedAt) < n.cfg.Thresholds.SyncTimeout
+}

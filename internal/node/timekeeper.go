@@ -1,0 +1,162 @@
+package node
+
+import (
+	"time"
+
+	"github.com/tschd/tschd/internal/wire"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security"
+	"github.com/tschd/tschd/security/ballot"
+	"github.com/tschd/tschd/sync/clustertime"
+	"github.com/tschd/tschd/sync/median"
+)
+
+const (
+	// After so many failed rounds in a row a node takes the head's time instead: few if it
+	// has never locked, and many if it has, since its own is then good for a while.
+	failuresUnlocked, failuresLocked = 3, 30
+	// followStep is the error beyond which following the head steps the clock, as when the
+	// head's has just been set.
+	followStep = time.Second
+)
+
+// timekeeper is a node's cluster time.
+type timekeeper struct {
+	clock      clustertime.Clock
+	running    bool // the clock has been set
+	followedAt radio.Instant
+	// skew is an outside knock that following the head is not to undo before the first vote.
+	skew time.Duration
+
+	timetable wire.Timetable
+	rules     wire.Rules
+	boxes     []*ballot.Box // the first is the group that it takes its time from
+	voter     *median.Voter
+	protocol  clustertime.Protocol
+
+	round    uint32 // the last that was planned
+	open     bool   // and it has yet to be concluded
+	voting   bool   // the clock is the protocol's, not the head's
+	failures int
+	outcome  clustertime.Outcome
+	agreedAt radio.Instant
+	outliers map[radio.EUI64]radio.Instant // when each was last named
+	holdover holdover
+}
+
+// ClusterTime returns cluster time at an instant of the node's raw clock, if it has any.
+func (n *Node) ClusterTime(at radio.Instant) (t clustertime.Time, locked, ok bool) {
+	k := &n.time
+	return k.clock.Read(at), k.voting && k.outcome.Locked, k.running && !n.isResuming()
+}
+
+// isResuming reports whether a head that has started again is still waiting to hear the time
+// that its members have kept. Its own is only its system clock's.
+func (n *Node) isResuming() bool {
+	k := &n.time
+	patience := time.Duration(2*seatPeriod+failuresUnlocked) * n.cfg.ClusterTime.Round
+	return n.isHead() && !n.cfg.Alone && len(k.boxes) > 0 && k.agreedAt == 0 && n.ledger.state.Term.Origin < n.members.began && n.now.Sub(n.since) < patience
+}
+
+// Knock moves the node's cluster clock from outside, as a fault would.
+func (n *Node) Knock(by time.Duration) {
+	k := &n.time
+	if k.clock.Step(n.now, by, k.clock.Rate()); !k.voting {
+		k.skew += by
+	}
+}
+
+// keepTime runs the rounds, or follows the head.
+func (n *Node) keepTime() {
+	k := &n.time
+	if k.timetable.Version == 0 || n.engine.Grid.Slot == 0 {
+		return
+	}
+	if !k.voting && n.Synced() && (!k.running || n.now.Sub(k.followedAt) >= time.Second) {
+		n.followHead()
+	}
+	if k.running && len(k.boxes) > 0 {
+		n.runRounds()
+	}
+}
+
+// byTimetable returns the head's cluster time at an instant, and its rate on our crystal.
+func (n *Node) byTimetable(at radio.Instant) (clustertime.Time, radio.PPM) {
+	t, grid := &n.time.timetable, n.engine.Grid
+	asn, rate := grid.SlotAt(at), radio.PPM(t.Rate)/1000
+	since := time.Duration(asn-t.ASN)*grid.Slot + at.Sub(grid.At(asn, 0))
+	return t.Time.Add(since + clustertime.Scale(since, rate)), rate - grid.Rate
+}
+
+func (n *Node) followHead() {
+	k := &n.time
+	target, rate := n.byTimetable(n.now)
+	if miss := target.Add(k.skew).Sub(k.clock.Target(n.now)); !k.running || miss.Abs() > followStep {
+		k.clock.Step(n.now, miss, rate)
+	} else {
+		k.clock.Slew(n.now, miss, rate)
+	}
+	k.running, k.followedAt = true, n.now
+}
+
+// takeCharter takes up the head's rules and seats. The clock runs on through a change.
+func (n *Node) takeCharter(rules *wire.Rules, grants []wire.Grant, nodeKey security.Key) {
+	k, old := &n.time, n.time.boxes
+	if rules.Origin != k.rules.Origin || rules.RoundSlots != k.rules.RoundSlots {
+		k.round, k.open = 0, false
+	}
+	k.rules, k.boxes = *rules, nil
+	for i, g := range grants {
+		var box *ballot.Box
+		if i < len(old) && old[i].Seat().Term == g.Seat.Term && old[i].Seat().Group == g.Seat.Group {
+			box = old[i]
+			box.Renew(g.Seat, nodeKey)
+		} else {
+			box = ballot.NewBox(g.Seat, nodeKey, maskGroupKey(g.Key, nodeKey, &g.Seat), rules.Head)
+		}
+		box.Indicator = rules.Indicator
+		k.boxes = append(k.boxes, box)
+	}
+	if k.voter == nil || len(grants) == 0 {
+		n.resetProtocol()
+	}
+	k.voter.Settings = median.Settings{
+		Round: n.roundTime(), Quorum: float64(rules.QuorumPercent) / 100,
+		MaxSteer: radio.PPM(rules.MaxSteer) / 1000, Merging: rules.Groups > 1, BridgeWeight: int(rules.BridgeWeight),
+	}
+}
+
+func (n *Node) roundTime() time.Duration {
+	return time.Duration(n.time.rules.RoundSlots) * n.network.Timeslot.Length
+}
+
+func (n *Node) resetProtocol() {
+	k := &n.time
+	var settings median.Settings
+	if k.voter != nil {
+		settings = k.voter.Settings
+	}
+	k.voter = median.NewVoter(&k.clock, settings)
+	k.voter.IsHead = n.isHead()
+	k.protocol, k.voting, k.outcome = k.voter, false, clustertime.Outcome{}
+}
+
+func maskGroupKey(key, nodeKey security.Key, s *ballot.Seat) security.Key {
+	return wire.Mask(key, nodeKey, "group", radio.EUI64(s.Term)<<8|radio.EUI64(s.Group))
+}
+
+// stopTime is for a cluster that keeps none.
+func (n *Node) stopTime() {
+	n.endHoldover("cluster time was turned off")
+	n.time = timekeeper{skew: n.time.skew}
+}
+
+// VouchesForTime reports whether cluster time is fit for applications: a quorum has lately
+// agreed on it, or it comes from a head that is within reach.
+func (n *Node) VouchesForTime() bool {
+	k := &n.time
+	if k.voting {
+		return k.outcome.Locked && n.now.Sub(k.agreedAt) < failuresUnlocked*n.roundTime()
+	}
+	return k.running && k.skew == 0 && n.Synced() && n.uplink.cutOff == 0
+}
