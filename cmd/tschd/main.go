@@ -59,7 +59,7 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(runCommand(), statusCommand(), blacklistCommand(), captureCommand(), slotProcessCommand())
+	root.AddCommand(runCommand(), statusCommand(), blacklistCommand(), probeCommand(), captureCommand(), slotProcessCommand())
 	root.AddCommand(checkCommand(), keygenCommand(), provisionCommand(), initCommand(), simCommand(), decodeCommand())
 	root.AddCommand(manualCommand())
 	root.AddCommand(doctorCommand(), doctorProcessCommand())

@@ -70,7 +70,7 @@ func TestSimJSONHasItsKeys(t *testing.T) {
 		t.Fatalf("%v in %+v", err, o)
 	}
 	for want, text := range map[string][]byte{
-		"acks alarms chip_violations delivery error_us nodes nonce_reuses routes seed sync_rate virtual_seconds wall_seconds": []byte(o.stdout),
+		"acks alarms chip_violations cluster_time delivery error_us exchanges nodes nonce_reuses routes seed sync_rate virtual_seconds wall_seconds": []byte(o.stdout),
 		"desyncs drops error_us honest honest_path hops id routed running sync_rate synced time_parent":                       nodes[1],
 
 		"max mean p99":         report["error_us"],
@@ -159,6 +159,8 @@ func TestTsharkDissectsAndDecryptsASimulation(t *testing.T) {
 			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.hopopts:icmpv6||",
 			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.hopopts:udp||",
 			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.routing:icmpv6||",
+			"0x0001|1|wpan-tap:6lowpan:ipv6:ipv6.routing:udp||",
+			"0x0001|1|wpan-tap:6lowpan:ipv6:udp||",
 			"0x0001|1|wpan-tap||",
 			"0x0002||wpan-tap||No extended source address - can't decrypt", // as with Contiki-NG's ACKs
 		}

@@ -63,6 +63,31 @@ func (c Client) Change(ctx context.Context, change Change) (string, error) {
 	return string(done), err
 }
 
+// Probe is the request to measure a member.
+type Probe struct {
+	Node   string      `json:"node"`
+	Method node.Method `json:"method"`
+}
+
+// Probe waits for the head to measure a member. If the request is at fault, the error is a
+// node.Refusal.
+func (c Client) Probe(ctx context.Context, probe Probe) (result node.ProbeResult, err error) {
+	content, err := json.Marshal(probe)
+	if err != nil {
+		return result, err
+	}
+	answer, err := c.ask(ctx, http.MethodPost, ProbePath, content)
+	if err != nil {
+		return result, err
+	}
+	defer answer.Close()
+	_ = answer.conn.SetDeadline(time.Now().Add(node.ProbeTime + answerTime)) // or the read fails
+	if err := json.NewDecoder(answer).Decode(&result); err != nil {
+		return result, fmt.Errorf("%s: the daemon gave no result: %w", c.Socket, err)
+	}
+	return result, nil
+}
+
 // Capture returns a pcap stream of what the daemon's radio sends and hears.
 func (c Client) Capture(ctx context.Context) (*Stream, error) {
 	stream, err := c.ask(ctx, http.MethodGet, CapturePath, nil)

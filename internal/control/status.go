@@ -11,6 +11,7 @@ const (
 	StatusPath    = "/status"
 	CapturePath   = "/capture"
 	BlacklistPath = "/blacklist"
+	ProbePath     = "/probe"
 )
 
 // Status is what `tschd status --json` prints.

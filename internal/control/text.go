@@ -52,6 +52,9 @@ func (s *Status) writeFacts(b *strings.Builder) {
 		fmt.Fprintf(table, "Keys\tbeacons with %d, data with %d\n", s.BeaconKey, s.DataKey)
 	}
 	fmt.Fprintf(table, "Defence\t%s\n", s.describeDefence())
+	if t := s.ClusterTime; t != nil {
+		fmt.Fprintf(table, "Time\t%s\n\t%s\n", describeTime(t), Conversion{t.ASN, t.UTC})
+	}
 	fmt.Fprintf(table, "Sent\t%d beacons, %d data, %d ACKs; %d waiting\n", c["beacons_sent"], c["data_sent"], c["acks_sent"], s.Queued)
 	fmt.Fprintf(table, "Heard\t%d beacons, %d data, %d ACKs\n", c["beacons_heard"], c["data_heard"], c["acks_heard"])
 	fmt.Fprintf(table, "Dropped\t%s\n", factLine.ReplaceAllString(DescribeDrops(s.Drops), "$1\n\t"))

@@ -12,8 +12,6 @@ import (
 	"github.com/tschd/tschd/internal/node"
 )
 
-const longestRequest = 4 << 10
-
 func (d *daemon) serveBlacklist(w http.ResponseWriter, r *http.Request) {
 	var change control.Change
 	if err := json.NewDecoder(http.MaxBytesReader(w, r.Body, longestRequest)).Decode(&change); err != nil {
@@ -22,14 +20,11 @@ func (d *daemon) serveBlacklist(w http.ResponseWriter, r *http.Request) {
 	}
 	done, err := "", errors.New("the daemon is stopping")
 	d.call(r.Context(), func() { done, err = d.changeBlacklist(change) })
-	switch {
-	case errors.As(err, new(node.Refusal)):
-		http.Error(w, err.Error(), http.StatusBadRequest)
-	case err != nil:
-		http.Error(w, err.Error(), http.StatusServiceUnavailable)
-	default:
-		fmt.Fprintln(w, done)
+	if err != nil {
+		refuse(w, err)
+		return
 	}
+	fmt.Fprintln(w, done)
 }
 
 // changeBlacklist says what it has done.

@@ -60,13 +60,14 @@ type daemon struct {
 	health   health
 	captures captures
 	summary  summary
+	refclock refclock
 	alarms   map[string]uint64 // since the start, by kind
 }
 
 // Run serves until ctx ends, and then returns nil.
 func Run(ctx context.Context, o Options) error {
 	d := &daemon{Options: o, notifier: systemd.NewNotifier(), began: time.Now(), calls: make(chan func()), done: make(chan struct{})}
-	d.alarms = map[string]uint64{judge.Rank.String(): 0, judge.Time.String(): 0}
+	d.alarms = map[string]uint64{judge.Rank.String(): 0, judge.Time.String(): 0, node.AlarmDelay: 0, node.AlarmConsensus: 0}
 	var cleanup cleanups
 	defer d.notifier.Close()
 	defer cleanup.run()
@@ -143,6 +144,7 @@ func (d *daemon) handle(e *tsch.Event) {
 
 func (d *daemon) tick() error {
 	d.Log.Tick()
+	d.shareTime()
 	err := d.checkHealth()
 	status := d.status()
 	d.notifier.Status(status.Headline())

@@ -49,7 +49,8 @@ var noticeEvents = map[node.NoticeKind]logbook.Event{
 	node.SecretMissing: logbook.SecretMissing, node.ReportRefused: logbook.ReportRefused, node.TimeRejected: logbook.TimeRejected,
 	node.TimeDoubtful: logbook.TimeDoubtful, node.TimeTrusted: logbook.TimeTrusted, node.AlarmRaised: logbook.Alarm,
 	node.FloodReported: logbook.FloodReported, node.Blacklisted: logbook.Blacklisted, node.Lifted: logbook.Lifted,
-	node.BlacklistFull: logbook.BlacklistFull,
+	node.BlacklistFull: logbook.BlacklistFull, node.TimeLocked: logbook.TimeLocked, node.TimeFollowing: logbook.TimeFollowing,
+	node.HoldoverBegan: logbook.HoldoverBegan, node.HoldoverEnded: logbook.HoldoverEnded, node.AuditFailed: logbook.AuditFailed,
 }
 
 // trace logs authentic frames at the debug level.

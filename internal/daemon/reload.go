@@ -136,6 +136,7 @@ func (d *daemon) adopt(next *config.Daemon) []string {
 	old := d.cfg
 	d.cfg, d.reload.taken = old.WithHot(next), next
 	d.node.SetProtection(d.cfg.Protection, d.cfg.Firewall)
+	d.node.SetClusterTime(d.cfg.ClusterTime)
 	if d.cfg.Thresholds != old.Thresholds {
 		d.node.SetThresholds(d.cfg.Thresholds)
 	}

@@ -3,6 +3,7 @@ package daemon
 import (
 	"context"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"io"
 	"log"
@@ -12,9 +13,13 @@ import (
 
 	"github.com/tschd/tschd/internal/control"
 	"github.com/tschd/tschd/internal/metrics"
+	"github.com/tschd/tschd/internal/node"
 )
 
-const requestTime = 10 * time.Second
+const (
+	requestTime    = 10 * time.Second
+	longestRequest = 4 << 10
+)
 
 // listen opens the control socket and, if it is asked for, the metrics port.
 func (d *daemon) listen(ctx context.Context, cleanup *cleanups) error {
@@ -26,6 +31,7 @@ func (d *daemon) listen(ctx context.Context, cleanup *cleanups) error {
 	mux.HandleFunc("GET "+control.StatusPath, d.serveStatus)
 	mux.HandleFunc("GET "+control.CapturePath, d.serveCapture)
 	mux.HandleFunc("POST "+control.BlacklistPath, d.serveBlacklist)
+	mux.HandleFunc("POST "+control.ProbePath, d.serveProbe)
 	serveHTTP(socket, mux, 0, cleanup)
 
 	if address := d.cfg.Metrics.Listen; address.IsValid() {
@@ -64,4 +70,13 @@ func (d *daemon) serveStatus(w http.ResponseWriter, r *http.Request) {
 	}
 	w.Header().Set("Content-Type", "application/json")
 	_ = json.NewEncoder(w).Encode(s) // the client may have gone
+}
+
+// refuse tells a client's fault from the daemon's.
+func refuse(w http.ResponseWriter, err error) {
+	code := http.StatusServiceUnavailable
+	if errors.As(err, new(node.Refusal)) {
+		code = http.StatusBadRequest
+	}
+	http.Error(w, err.Error(), code)
 }

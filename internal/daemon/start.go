@@ -69,9 +69,12 @@ func (d *daemon) start(ctx context.Context, cleanup *cleanups) error {
 	d.health.start(d.cfg)
 	d.node, err = node.New(node.Config{
 		Role: d.cfg.Node.Role, Addr: addr, Network: d.cfg.Network, Thresholds: d.cfg.Thresholds, Keys: d.ownKeys(d.keys), State: self.stored,
-		Protection: d.cfg.Protection, Firewall: d.cfg.Firewall,
+		Protection: d.cfg.Protection, Firewall: d.cfg.Firewall, ClusterTime: d.cfg.ClusterTime,
 		Boot: greeting.Boot, Wall: greeting.Wall, Alone: d.cfg.Emulation != nil, Rand: random,
 	}, (*nodeHost)(d))
+	if err == nil {
+		d.node.SetSystemTime(d.slots.Now())
+	}
 	return err
 }
 

@@ -85,3 +85,14 @@ var (
 	BlacklistFull = Event{"blacklist-full", slog.LevelError, false}
 	RangeChanged  = Event{"range-changed", LevelNotice, true}
 )
+
+// The events of cluster time.
+var (
+	TimeLocked    = Event{"time-locked", LevelNotice, false}
+	TimeFollowing = Event{"time-following", slog.LevelWarn, false}
+	HoldoverBegan = Event{"holdover-began", slog.LevelWarn, false}
+	HoldoverEnded = Event{"holdover-ended", LevelNotice, false}
+	AuditFailed   = Event{"audit-failed", slog.LevelWarn, false}
+	ChronyFed     = Event{"chrony-fed", LevelNotice, false}
+	ChronyUnfed   = Event{"chrony-unfed", slog.LevelWarn, false}
+)

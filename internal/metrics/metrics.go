@@ -50,12 +50,13 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	m.counter("reloads_total", "Changes to the files.", float64(s.Reload.Applied), "result", "applied")
 	m.counter("reloads_total", "Changes to the files.", float64(s.Reload.Rejected), "result", "rejected")
 	for name, count := range s.Counters {
-		m.counter(name+"_total", "A count of the slot engine.", float64(count))
+		m.counter(name+"_total", "A count of frames, slots or exchanges.", float64(count))
 	}
 	for reason, count := range s.Drops {
 		m.counter("drops_total", "Frames, packets and slots lost.", float64(count), "reason", reason)
 	}
 	m.defence(s)
+	m.clusterTime(s.ClusterTime)
 	if s.TimeParent != 0 {
 		m.member(s.EUI64, s.Synced, s.Link)
 	}
@@ -93,6 +94,18 @@ func (m sink) defence(s *control.Status) {
 		label := []string{"node", source.EUI64.String()}
 		m.gauge("source_trust", "A member's trust in a neighbour, from 0 to 1.", source.Trust, label...)
 		m.gauge("source_rejected", "1 while it distrusts that neighbour's time.", truth(source.Reason != ""), label...)
+	}
+}
+
+func (m sink) clusterTime(t *node.TimeStatus) {
+	if t == nil {
+		return
+	}
+	m.gauge("time_locked", "1 while cluster time is agreed by a quorum.", truth(t.Mode == node.Consensus))
+	m.gauge("time_voters", "Votes in the last round, with this node's.", float64(t.Voters))
+	m.gauge("time_holdover", "1 while the group keeps this member's slots.", truth(t.Holdover))
+	if t.SystemOffsetS != nil {
+		m.gauge("time_system_offset_seconds", "The system clock minus cluster time.", *t.SystemOffsetS)
 	}
 }
 

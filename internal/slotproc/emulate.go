@@ -23,8 +23,6 @@ const (
 	pace = 5 * time.Millisecond
 	// longestStep is the most virtual time in one, for a cluster that lags.
 	longestStep = time.Second
-	// clockWrap keeps a sped-up clock from overflowing. It counts as a reboot.
-	clockWrap = 1 << 60
 )
 
 // emulate runs the engine as one node of a cluster, paced to the host's raw clock.
@@ -39,11 +37,11 @@ func (c *child) emulate() error {
 		c.enterRealtime()
 	}
 	host := linux.NewClock()
-	began := host.Now()
+	began, wall := readClocks(host)
 	virtual := float64(began) * e.Speed
 	uptime := time.Duration(math.Mod(virtual, clockWrap))
 	c.greeting.Boot += fmt.Sprintf(" x%g %d", e.Speed, int(virtual/clockWrap))
-	c.greeting.Wall = c.greeting.Wall.Add(uptime - time.Duration(began))
+	c.greeting.Wall = wall.Add(uptime - time.Duration(began))
 
 	updates := c.followShared()
 	first, ok := <-updates

@@ -43,6 +43,7 @@ type Process struct {
 	// Events is closed when the process has ended. Then Err says how.
 	Events <-chan *tsch.Event
 
+	speed  float64 // of its clock
 	cmd    *exec.Cmd
 	link   *os.File
 	outbox chan tsch.Command
@@ -63,6 +64,9 @@ func Start(ctx context.Context, o Options) (*Process, error) {
 	p := &Process{
 		link: os.NewFile(uintptr(ends[0]), "slot link"), outbox: make(chan tsch.Command, outboxSize),
 		shared: make(chan shared, 1), quit: make(chan struct{}), ended: make(chan struct{}),
+	}
+	if p.speed = 1; o.Config.Emulation != nil {
+		p.speed = o.Config.Emulation.Speed
 	}
 	if err := p.spawn(ctx, o, theirs); err != nil {
 		close(p.ended)

@@ -12,9 +12,10 @@ import (
 // the start and at each reload. It follows the brief on the standard input, so the engine's
 // link never carries a secret that the engine has no use for.
 type shared struct {
-	KeyFile    []byte // empty without security
-	Thresholds config.Thresholds
-	Protection config.Protection
+	KeyFile     []byte // empty without security
+	Thresholds  config.Thresholds
+	Protection  config.Protection
+	ClusterTime config.ClusterTime
 }
 
 // Share gives the daemon's settings and keys, which may be nil, to the other nodes of an
@@ -23,7 +24,7 @@ func (p *Process) Share(cfg *config.Daemon, keys *config.Keys) {
 	if cfg.Emulation == nil {
 		return
 	}
-	s := shared{Thresholds: cfg.Thresholds, Protection: cfg.Protection}
+	s := shared{Thresholds: cfg.Thresholds, Protection: cfg.Protection, ClusterTime: cfg.ClusterTime}
 	if keys != nil {
 		s.KeyFile = keys.FileText()
 	}
@@ -65,7 +66,7 @@ func (c *child) followShared() <-chan shared {
 
 // prepare sets what a node starts with, and returns the keys.
 func (s *shared) prepare(scenario *config.Scenario) (*config.Keys, error) {
-	scenario.Thresholds, scenario.Protection = s.Thresholds, s.Protection
+	scenario.Thresholds, scenario.Protection, scenario.ClusterTime = s.Thresholds, s.Protection, s.ClusterTime
 	if len(s.KeyFile) == 0 {
 		return nil, nil
 	}
@@ -92,6 +93,7 @@ func applyShared(updates <-chan shared, c *cluster.Cluster, scenario *config.Sce
 		if station, ok := n.(*cluster.Station); ok && station.Control != nil && station.Honest() {
 			station.Control.SetThresholds(s.Thresholds)
 			station.Control.SetProtection(s.Protection, config.Firewall{})
+			station.Control.SetClusterTime(s.ClusterTime)
 		}
 	}
 	return nil
