@@ -155,9 +155,7 @@ func (n *Node) banAutomatically(b state.Ban) bool {
 	return true
 }
 
-// expireBans runs at each pass of the court, which is the border's only clock too.
 func (n *Node) expireBans() {
-	n.repeatNotices()
 	expired := func(b state.Ban) bool { return b.Until != 0 && n.asn >= b.Until }
 	all := n.ledger.state.Bans
 	if !slices.ContainsFunc(all, expired) {

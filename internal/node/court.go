@@ -11,6 +11,7 @@ import (
 	"github.com/tschd/tschd/security/judge"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/guard"
 )
 
 const (
@@ -40,7 +41,7 @@ type standing struct {
 	pending    wire.Order
 	orderedAt  radio.Instant
 	unanswered int
-	offset     time.Duration // of its last frame
+	readings   guard.Readings
 }
 
 // Alarm is an accusation.
@@ -57,16 +58,11 @@ func (n *Node) rules() judge.Rules {
 	return judge.Rules{Faults: t.RankFaults, FaultAge: t.FaultAge, Witnesses: t.Witnesses, MinHop: int(n.router.Root.Rank()), Tolerance: t.TimeTolerance}
 }
 
-// hearTime takes the head's own measurement of a neighbour: the smaller of the last two,
-// since a wild timestamp comes alone.
+// hearTime takes the head's own measurement of a neighbour.
 func (n *Node) hearTime(e *tsch.Event) {
 	if m := n.members.entries[e.Peer]; m != nil && m.known {
-		offset := e.Offset
-		if m.offset.Abs() < offset.Abs() {
-			offset = m.offset
-		}
-		m.offset = e.Offset
-		n.court.judge.Heard(n.now, judge.Sighting{Node: e.Peer, Offset: offset, OffsetAt: n.now})
+		offset, at := m.readings.Add(n.now, e.Offset, judge.Off*n.cfg.Thresholds.TimeTolerance)
+		n.court.judge.Heard(n.now, judge.Sighting{Node: e.Peer, Offset: offset, OffsetAt: at})
 	}
 }
 
@@ -98,6 +94,7 @@ func (n *Node) holdCourt() {
 	c := &n.court
 	if n.now >= c.passAt {
 		c.passAt = n.now.Add(passPeriod)
+		n.repeatNotices()
 		n.expireBans()
 		if n.cfg.Protection.SMTSF {
 			n.pass()

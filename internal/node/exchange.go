@@ -52,10 +52,11 @@ type exchanges struct {
 	delayed map[radio.EUI64]radio.Instant // until when
 	untold  radio.EUI64                   // to the head
 
-	arrival tsch.Event // of the frame that is being handled
-	grids   []servedSlot
-	done    uint64
-	sending bool // an exchange, which goes before other traffic
+	arrival  tsch.Event // of the frame that is being handled
+	grids    []servedSlot
+	done     uint64
+	slipping bool // our last frame that the parent acknowledged did
+	sending  bool // an exchange, which goes before other traffic
 }
 
 // servedSlot is one in which the parent was heard.
@@ -63,6 +64,8 @@ type servedSlot struct {
 	asn  radio.ASN
 	grid tsch.Grid
 	slip time.Duration // of our frame in it
+	// punctual is set if an ACK came on time, which it cannot over a link that is delayed.
+	punctual bool
 }
 
 // childKey returns the key that a child shares with the holder of parentKey. The parent can
@@ -94,9 +97,12 @@ func (n *Node) noteSample(e *tsch.Event) {
 	if n.noteTimeSource(e.Peer); e.Peer != n.uplink.parent {
 		return
 	}
-	slot := servedSlot{asn: e.ASN, grid: e.Grid}
-	if e.Acked && e.Slip > leastSlip {
+	slot := servedSlot{asn: e.ASN, grid: e.Grid, punctual: e.Acked && e.Late/2 < n.cfg.Thresholds.MaxDelay}
+	if e.Acked && e.Slip.Abs() > leastSlip {
 		slot.slip = e.Slip
+	}
+	if e.Acked {
+		x.slipping = slot.slip != 0
 	}
 	x.grids = append(x.grids[max(0, len(x.grids)+1-kept):], slot)
 	if e.Offset.Abs() > 2*n.cfg.Thresholds.MaxDelay {
@@ -203,11 +209,18 @@ func (n *Node) concludeExchange(nonce radio.ASN, e *wire.Exchange) {
 		return
 	}
 	// The request's own ACK may have moved our grid before the answer came.
-	last := x.grids[len(x.grids)-1].grid
+	last, timed := x.grids[len(x.grids)-1].grid, false
 	if i := slices.IndexFunc(x.grids, func(s servedSlot) bool { return s.asn >= e.FirstASN }); i >= 0 {
 		if e.Back += last.At(e.FirstASN, 0).Sub(x.grids[i].grid.At(e.FirstASN, 0)); x.grids[i].asn == e.FirstASN {
-			e.Out -= x.grids[i].slip
+			e.Out, timed = e.Out-x.grids[i].slip, true
 		}
+		if slices.ContainsFunc(x.grids[i:], func(s servedSlot) bool { return s.punctual }) {
+			x.expected = 0 // a parent that steps before it answers looks like one delay
+		}
+	}
+	if !timed && x.slipping { // t1 was lost with the ACK, and our own lateness would count as delay
+		x.nonce = 0
+		return
 	}
 	delay, ceiling := pairwise.Exchange{Out: e.Out, Back: e.Back}.Delay(), n.cfg.Thresholds.MaxDelay
 	passed := x.bound.Check(delay, ceiling)

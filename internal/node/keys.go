@@ -109,6 +109,7 @@ func (n *Node) SetKeys(file *config.Keys) error {
 	}
 	n.keys = next
 	n.sendKeys()
+	n.checkSecrets()
 	return nil
 }
 

@@ -14,7 +14,10 @@ import (
 	"github.com/tschd/tschd/radio"
 )
 
-var attackSeeds = flag.Uint64("attack-seeds", 10, "seeds for each figure of BenchmarkSMTSF")
+var (
+	attackSeeds = flag.Uint64("attack-seeds", 10, "seeds for each figure of BenchmarkSMTSF")
+	firstSeed   = flag.Uint64("first-attack-seed", 101, "the first of them; the defences were tuned on those below 100")
+)
 
 // totals are summed over the seeds, by unit.
 type totals map[string]float64
@@ -32,7 +35,7 @@ func overSeeds(b *testing.B, name string, run func(b *testing.B, seed uint64, t 
 		for b.Loop() {
 			clear(t)
 			for seed := range *attackSeeds {
-				alarms, listed := wronged(run(b, seed+1, t))
+				alarms, listed := wronged(run(b, *firstSeed+seed, t))
 				t["honest-named"] += float64(alarms)
 				t["honest-listed"] += float64(listed)
 			}

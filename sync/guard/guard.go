@@ -58,12 +58,11 @@ func (v Verdict) String() string {
 type Source struct {
 	Addr    radio.EUI64
 	Verdict Verdict
-	// Offset is its slot boundary minus the predicted one, at At. Of the last two
-	// samples it is the smaller, since a wild timestamp comes alone.
+	// Offset is its slot boundary minus the predicted one, at At, as far as its Readings agree.
 	Offset time.Duration
 	At     radio.Instant
 
-	last       time.Duration
+	readings   Readings
 	lastAt     radio.Instant
 	good, bad  int           // samples in a row
 	checked    radio.Instant // against a prediction, or by the head
@@ -142,11 +141,8 @@ func (g *Guard) Observe(m Sample) (agreed bool) {
 		predicted, _ := g.Predict(m.At)
 		offset += m.Grid - predicted
 	}
-	const recent = time.Minute
-	if s.Offset, s.At = offset, m.At; s.lastAt != 0 && m.At.Sub(s.lastAt) < recent && s.last.Abs() < offset.Abs() {
-		s.Offset, s.At = s.last, s.lastAt
-	}
-	s.last, s.lastAt = offset, m.At
+	s.Offset, s.At = s.readings.Add(m.At, offset, 3*g.Tolerance)
+	s.lastAt = m.At
 	if !g.CanPredict() || m.At < s.vouchedFor {
 		return true
 	}

@@ -196,3 +196,25 @@ func TestAVerdictOutlastsMadeUpNeighboursButNotAPardonOrHalfAnHour(t *testing.T)
 		}
 	}
 }
+
+func TestANeighbourThatKeepsGoingBackToOneOffsetIsJudgedByIt(t *testing.T) {
+	for name, c := range map[string]struct {
+		samples []int // µs
+		want    int
+	}{
+		"two faces":          {[]int{300, 300, 0, 301, 0}, 301},
+		"only twice":         {[]int{0, 300, 0, 300, 0}, 0},
+		"stalls":             {[]int{100, 0, 700, 0, 300, 0}, 0},
+		"mended":             {[]int{300, 300, 300, 300, 0}, 0},
+		"one face once more": {[]int{300, 300, 0, 300, 0, 0, 0, 0, 0}, 0},
+	} {
+		var r guard.Readings
+		var got time.Duration
+		for i, sample := range c.samples {
+			got, _ = r.Add(radio.Instant(time.Hour).Add(time.Duration(i)*period), time.Duration(sample)*µs, 60*µs)
+		}
+		if got != time.Duration(c.want)*µs {
+			t.Errorf("%s: got %v", name, got)
+		}
+	}
+}
