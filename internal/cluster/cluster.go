@@ -144,7 +144,8 @@ func (c *Cluster) NodeAt(addr radio.EUI64) Node {
 // Neighbours returns the numbers of the nodes in range of one. Do not change them.
 func (c *Cluster) Neighbours(id int) []int { return c.inRange[id] }
 
-// TimeMessages counts the broadcasts that stations have made for cluster time.
+// TimeMessages counts the broadcasts that stations have made for cluster time since its start.
+// The empty ones by which neighbours find each other's cells are left out.
 func (c *Cluster) TimeMessages() int { return c.timeMessages }
 
 // RadioOn returns for how long a node's radio has been on.

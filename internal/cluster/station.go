@@ -17,6 +17,7 @@ import (
 	"github.com/tschd/tschd/radio/emu"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/clustertime"
 )
 
 // Station is a node that runs tschd: its driver, its engine and its control side.
@@ -122,6 +123,7 @@ func (s *Station) startControl() error {
 	cfg := node.Config{
 		Role: config.Member, Addr: Address(s.id), Network: o.Scenario.Network, Thresholds: o.Scenario.Thresholds,
 		ClusterTime: o.Scenario.ClusterTime, Protection: o.Scenario.Protection, Keys: s.cluster.keysOf(s.id), State: stored, Boot: strconv.Itoa(s.boots), Wall: o.Wall, Rand: s.rand,
+		WrapProtocol: func(p clustertime.Protocol) clustertime.Protocol { return &liarProtocol{Protocol: p, station: s} },
 	}
 	if s.id == HeadID {
 		cfg.Role = config.Head
@@ -164,10 +166,9 @@ func (l *stationLink) Emit(e *tsch.Event) {
 }
 
 func (l *stationLink) Command(c *tsch.Command) {
-	if c.Op == tsch.OpTimed {
-		if l.cluster.timeMessages++; l.captor != nil {
-			l.captor.falsifyVote(c)
-		}
+	const emptyFrame = 2
+	if c.Op == tsch.OpTimed && c.Payload.Len > emptyFrame && l.cluster.World.Now() >= emu.Time(l.cluster.options.Scenario.ClusterTime.Start) {
+		l.cluster.timeMessages++
 	}
 	if l.captor != nil && c.Op == tsch.OpSend {
 		l.commands = append(l.commands, l.captor.rewrite(c)...)

@@ -1,11 +1,14 @@
 package config
 
 import (
+	"fmt"
 	"slices"
 	"time"
 
 	"github.com/tschd/tschd/internal/config/tomlfile"
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/clustertime"
 )
 
 // Protocol names a way to agree on cluster time.
@@ -17,12 +20,17 @@ const (
 	Median     Protocol = "median"
 )
 
+// Protocols are the ways to keep cluster time. Their order is part of the wire format.
+var Protocols = []Protocol{Median, "tpsn", "ftsp", "rbs", "erbs", "rtsp", "tdp", "dmts", "tsync", "sltp"}
+
+// IsClassic reports whether a protocol is one of those that trust every node with the keys.
+func (p Protocol) IsClassic() bool { return slices.Contains(Protocols[1:], p) }
+
 // Limits on groups. Each voter has two cells in a round.
 const (
 	MaxGroups, MaxGroupSize, MaxSeats = 16, 64, 4
 	maxCells                          = 800
-	// roundMargin is the slots in a round that are left to conclude it and plan the next.
-	roundMargin = 150
+	maxClassicNodes                   = 250
 )
 
 // ClusterTime is how the nodes agree on a logical clock. Only a head's counts: it tells
@@ -31,6 +39,7 @@ type ClusterTime struct {
 	Protocol     Protocol
 	Round        time.Duration
 	Groups       [][]radio.EUI64 // nil for one group of all
+	Cells        int             // for the nodes of that one group
 	Quorum       float64         // the share of a group whose votes a round needs
 	BridgeWeight int             // of a common node's vote before lock; 0 outweighs the rest
 	MaxSteer     radio.PPM       // how fast the head or common nodes can pull the time
@@ -42,31 +51,54 @@ type ClusterTime struct {
 	InitialSpread time.Duration // clocks start uniform within this range
 }
 
-// Stride returns the cells that each group has for its votes.
-func (c *ClusterTime) Stride() (cells int) {
-	if c.Groups == nil {
-		return MaxGroupSize
+// Grouping returns the groups that are in effect. A classic protocol has none.
+func (c *ClusterTime) Grouping() [][]radio.EUI64 {
+	if c.Protocol.IsClassic() {
+		return nil
 	}
-	for _, g := range c.Groups {
-		cells = max(cells, len(g))
+	return c.Groups
+}
+
+// Layout returns where the cells of a round lie.
+func (c *ClusterTime) Layout(network Network) clustertime.Layout {
+	l := clustertime.Layout{Slots: uint32(c.Round / network.Timeslot.Length), Groups: 1, Beats: 1, Frame: uint16(DefaultNetwork().Slotframe)}
+	if network.Schedule == Minimal && network.Slotframe > 1 {
+		l.Frame = uint16(network.Slotframe)
 	}
-	return cells
+	switch {
+	case c.Protocol.IsClassic():
+		l.Stride = uint8(c.Cells)
+		l.FillWithBeats()
+	case c.Groups == nil:
+		l.Stride = uint8(min(c.Cells, MaxGroupSize))
+	default:
+		l.Groups = uint8(len(c.Groups))
+		for _, g := range c.Groups {
+			l.Stride = max(l.Stride, uint8(len(g)))
+		}
+	}
+	return l
+}
+
+// Check reports a round that is too short for the protocol.
+func (c *ClusterTime) Check(network Network) error {
+	l := c.Layout(network)
+	if needed := time.Duration(l.Needs()) * network.Timeslot.Length; c.Protocol != NoProtocol && c.Round < needed {
+		return fmt.Errorf("must be at least %v, to give each node its cells", needed)
+	}
+	return nil
 }
 
 var (
-	clusterTimeKeys  = []string{"protocol", "round", "groups", "quorum", "bridge_weight", "max_steer_ppm", "holdover", "indicator"}
+	clusterTimeKeys  = []string{"protocol", "round", "groups", "cells", "quorum", "bridge_weight", "max_steer_ppm", "holdover", "indicator"}
 	clusterTimeTable = tomlfile.Table{Path: "cluster_time", Keys: slices.Concat(clusterTimeKeys, []string{"start", "initial_spread"})}
 )
-
-func readProtocol(v *tomlfile.Value) Protocol {
-	return tomlfile.Enum(v, NoProtocol, NoProtocol, Median, "tpsn", "ftsp", "rbs", "erbs", "rtsp", "tdp", "dmts", "tsync", "sltp")
-}
 
 // NodeAddress returns the EUI-64 of a scenario's node.
 func NodeAddress(id int) radio.EUI64 { return 0x02<<56 + radio.EUI64(id) }
 
 func readScenarioTime(t *tomlfile.Value, network Network, nodes int) ClusterTime {
-	c := readClusterTime(t, network, func(group *tomlfile.Value) (addrs []radio.EUI64) {
+	c := readClusterTime(t, network, nodes, func(group *tomlfile.Value) (addrs []radio.EUI64) {
 		for _, id := range readIDs(group, nodes) {
 			addrs = append(addrs, NodeAddress(id))
 		}
@@ -78,7 +110,7 @@ func readScenarioTime(t *tomlfile.Value, network Network, nodes int) ClusterTime
 }
 
 func readDaemonTime(t *tomlfile.Value, network Network) ClusterTime {
-	return readClusterTime(t, network, func(group *tomlfile.Value) (addrs []radio.EUI64) {
+	return readClusterTime(t, network, MaxGroupSize, func(group *tomlfile.Value) (addrs []radio.EUI64) {
 		for _, v := range group.List(`["0200000000000001", "0200000000000002"]`) {
 			if addr := readEUI64(v); slices.Contains(addrs, addr) {
 				v.Failf("%v is in the group twice", addr)
@@ -100,11 +132,15 @@ func (d *Daemon) chooseClusterTime(t *tomlfile.Value) {
 	case e == nil && t.Present() && d.Node.Role == Member:
 		t.Warnf("has no effect on a member, which is told by its head")
 	}
+	if p := d.ClusterTime.Protocol; p.IsClassic() {
+		t.Get("protocol").Warnf("%s trusts insiders: any node with the link keys can set the cluster's time; %s does not", p, Median)
+	}
 }
 
-func readClusterTime(t *tomlfile.Value, network Network, readGroup func(*tomlfile.Value) []radio.EUI64) ClusterTime {
+func readClusterTime(t *tomlfile.Value, network Network, nodes int, readGroup func(*tomlfile.Value) []radio.EUI64) ClusterTime {
 	c := ClusterTime{
-		Protocol:     readProtocol(t.Get("protocol")),
+		Protocol:     tomlfile.Enum(t.Get("protocol"), NoProtocol, append([]Protocol{NoProtocol}, Protocols...)...),
+		Cells:        tomlfile.Int(t.Get("cells"), min(nodes, maxClassicNodes), 1, maxClassicNodes),
 		Round:        t.Get("round").Duration(10*time.Second, minPeriod, 10*time.Minute),
 		Quorum:       tomlfile.Float(t.Get("quorum"), 0.75, 0.51, 1),
 		BridgeWeight: tomlfile.Int(t.Get("bridge_weight"), 0, 0, MaxGroupSize),
@@ -125,38 +161,26 @@ func readClusterTime(t *tomlfile.Value, network Network, readGroup func(*tomlfil
 		}
 		c.Groups = append(c.Groups, group)
 	}
-	if c.Protocol != NoProtocol {
-		checkRound(t, &c, network)
-	}
+	checkRound(t, &c, network)
 	return c
 }
 
 func checkRound(t *tomlfile.Value, c *ClusterTime, network Network) {
-	cells := 2 * max(1, len(c.Groups)) * c.Stride()
-	needed := time.Duration(network.CellSlot(cells)+network.CellFrame()+roundMargin) * network.Timeslot.Length
-	switch {
-	case len(c.Groups) > MaxGroups || cells > maxCells || network.CellSlot(cells) >= 1024:
+	if l := c.Layout(network); len(c.Groups) > MaxGroups || 2*int(l.Groups)*int(l.Stride) > maxCells || l.Span() > tsch.ExtraSlots {
 		t.Get("groups").Failf("too many: at most %d groups, and their number times the largest one's size at most %d", MaxGroups, maxCells/2)
-	case c.Round < needed:
-		t.Get("round").Failf("must be at least %v, to give each voter its cells", needed)
+	} else if err := c.Check(network); err != nil {
+		t.Get("round").Failf("%v", err)
+	}
+	if c.Protocol.IsClassic() && c.Groups != nil {
+		t.Get("groups").Warnf("has no effect: %s runs over the whole cluster", c.Protocol)
 	}
 }
-
-// CellFrame returns the period, in slots, of those that voters' cells keep clear of.
-func (n *Network) CellFrame() int {
-	if n.Schedule == Minimal && n.Slotframe > 1 {
-		return n.Slotframe
-	}
-	return DefaultNetwork().Slotframe
-}
-
-// CellSlot returns the slot of a voter's cell, counted from one of those.
-func (n *Network) CellSlot(cell int) int { return cell + cell/(n.CellFrame()-1) + 1 }
 
 func (s *settings) clusterTime(c ClusterTime) {
 	s.hot("cluster_time.protocol", c.Protocol)
 	s.hot("cluster_time.round", c.Round)
 	s.hot("cluster_time.groups", list(c.Groups))
+	s.hot("cluster_time.cells", c.Cells)
 	s.hot("cluster_time.quorum", c.Quorum)
 	s.hot("cluster_time.bridge_weight", c.BridgeWeight)
 	s.hot("cluster_time.max_steer_ppm", c.MaxSteer)

@@ -157,7 +157,6 @@ func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, erro
 	d.ClusterTime = readDaemonTime(f.Get("cluster_time"), d.Network)
 	emulation := f.Get("emulation")
 	d.Radio = readWiring(f.Get("radio"), emulation.Present() || mayBeUnwired)
-	checkSharedSupport(f)
 	if emulation.Present() {
 		if d.Emulation, err = readEmulation(emulation, d); err != nil && f.Err() == nil {
 			return nil, err

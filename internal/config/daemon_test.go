@@ -73,7 +73,7 @@ func TestDaemonDefaults(t *testing.T) {
 			MaxDelay: 15 * time.Microsecond, PathSuccess: 0.99, MaxPaths: 3, HostRate: 2, FloodPackets: 100,
 		}},
 		Protection:  Protection{SMTSF: true},
-		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour},
+		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Cells: 64, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour},
 	})
 }
 
@@ -149,6 +149,7 @@ var changes = map[string][2]string{
 	"thresholds.max_delay":        {`"30us"`, "30µs"},
 	"cluster_time.round":          {`"1m"`, "1m0s"},
 	"cluster_time.groups":         {`[["02:00:00:00:00:00:00:01", "0200000000000002"]]`, "[[0200000000000001 0200000000000002]]"},
+	"cluster_time.cells":          {`8`, "8"},
 	"cluster_time.quorum":         {`0.85`, "0.85"},
 	"cluster_time.bridge_weight":  {`3`, "3"},
 	"cluster_time.max_steer_ppm":  {`0`, "0"},
@@ -324,6 +325,9 @@ func TestDaemonWarnings(t *testing.T) {
 	for text, want := range map[string][]string{
 		"[network]\ntun = ''\nslotframe = 3":   nil,
 		"[network]\ntun = 'tsch0'\n[firewall]": nil,
+		"cluster_time.protocol = 'FTSP'": {
+			"/etc/tschd/f:1: cluster_time.protocol: ftsp trusts insiders: any node with the link keys can set the cluster's time; median does not",
+		},
 		"[network]\nslotframe = 6": {
 			"/etc/tschd/f:2: network.slotframe: a slotframe of 6 and a hopping list of 4 share the factor 2, so only 2 of the 4 channels will be used",
 		},

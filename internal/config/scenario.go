@@ -85,7 +85,6 @@ func parseScenario(name string, text []byte, daemon *Network) (*Scenario, error)
 		return nil, err
 	}
 	s := readScenario(f, daemon)
-	checkSharedSupport(f)
 	if err := f.Err(); err != nil {
 		return nil, err
 	}

@@ -51,7 +51,7 @@ func TestAnEmptyFileIsTheDefaultScenario(t *testing.T) {
 		Hardware:    Hardware{Chip: board.CC2520, Host: host(t, "pi4-rt"), Drift: 30, Wander: 1},
 		Traffic:     Traffic{Size: 40},
 		Protection:  Protection{SMTSF: true},
-		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour, Start: 5 * time.Minute, InitialSpread: 490 * time.Millisecond},
+		ClusterTime: ClusterTime{Protocol: NoProtocol, Round: 10 * time.Second, Cells: 6, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour, Start: 5 * time.Minute, InitialSpread: 490 * time.Millisecond},
 		keys:        got.keys,
 	})
 }
@@ -110,7 +110,7 @@ func TestEveryScenarioKeyIsRead(t *testing.T) {
 	equal(t, s.Traffic, Traffic{5 * time.Second, 98})
 	equal(t, s.Protection, Protection{})
 	equal(t, s.ClusterTime, ClusterTime{
-		Protocol: Median, Round: 2 * time.Second, Start: time.Minute, InitialSpread: time.Millisecond, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour,
+		Protocol: Median, Round: 2 * time.Second, Cells: 20, Start: time.Minute, InitialSpread: time.Millisecond, Quorum: 0.75, MaxSteer: 10, Holdover: time.Hour,
 		Groups: [][]radio.EUI64{{NodeAddress(1), NodeAddress(2), NodeAddress(3)}, {NodeAddress(3), NodeAddress(20)}},
 	})
 	equal(t, s.Node(1), SimNode{ID: 1, Chip: board.AT86RF233, Host: slow})

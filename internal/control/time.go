@@ -20,8 +20,13 @@ func (c Conversion) String() string {
 
 func describeTime(t *node.TimeStatus) string {
 	text := fmt.Sprintf("%s, %d of %d voters", t.Mode, t.Voters, t.Group)
-	if t.Mode == node.Following {
+	switch {
+	case t.Mode == node.Following:
 		text = "following the head: " + t.Reason
+	case t.Protocol.IsClassic() && t.Root != 0:
+		text = fmt.Sprintf("%s by %s, at level %d under %v", t.Mode, t.Protocol, t.Level, t.Root)
+	case t.Protocol.IsClassic():
+		text = fmt.Sprintf("%s by %s", t.Mode, t.Protocol)
 	}
 	if t.Holdover {
 		text += "; in holdover"

@@ -100,20 +100,20 @@ func (n *Node) reviewCharter() {
 	if master := *n.keys.file.Master; s.authority == nil || master != s.master {
 		s.master, s.authority = master, ballot.NewAuthority(master)
 	}
-	term, slots := n.ledger.state.Term, uint32(n.slots(c.Round))
-	basis := crc32.ChecksumIEEE(fmt.Append(nil, c.Protocol, slots, c.Groups, s.master.Fingerprint()))
+	term, layout := n.ledger.state.Term, c.Layout(n.cfg.Network)
+	basis := crc32.ChecksumIEEE(fmt.Append(nil, c.Protocol, layout, c.Grouping(), s.master.Fingerprint()))
+	layout.Origin = term.Origin
 	rules := wire.Rules{
-		Origin: term.Origin, RoundSlots: slots, FirstRound: term.FirstRound,
-		Groups: uint8(max(1, len(c.Groups))), Stride: uint8(c.Stride()), Frame: uint16(n.cfg.Network.CellFrame()),
+		Protocol: uint8(slices.Index(config.Protocols, c.Protocol)), FirstRound: term.FirstRound, Layout: layout,
 		QuorumPercent: uint8(math.Round(100 * c.Quorum)), BridgeWeight: uint8(c.BridgeWeight), MaxSteer: int32(c.MaxSteer * 1000),
 		HoldoverS: uint32(c.Holdover / time.Second), Indicator: c.Indicator, Head: s.authority.PublicKey(),
 	}
 	const half = ballot.ChainLength / 2
-	first := (roundAt(&rules, n.asn) - 1) / half * half
+	first := (rules.RoundAt(n.asn) - 1) / half * half
 	// Voters that have left would otherwise count towards the quorum for ever.
 	stale := s.rules.ID != 0 && first != s.first && slices.ContainsFunc(term.Voters, n.isGone)
 	if term.Number == 0 || term.Basis != basis || stale {
-		n.beginTerm(basis, slots)
+		n.beginTerm(basis, layout.Slots)
 		return
 	}
 	if rules.ID = crc32.ChecksumIEEE(fmt.Append(nil, rules, term.Number, first)) | 1; rules.ID != s.rules.ID {
@@ -161,7 +161,7 @@ func (n *Node) seatSelf() {
 // groups returns the groups, and their order of seniority: the head's first, then those that
 // share a node with it, and so on. A common node carries time from senior to junior.
 func (n *Node) groups() (groups [][]radio.EUI64, order []int) {
-	if groups = n.cfg.ClusterTime.Groups; groups == nil {
+	if groups = n.cfg.ClusterTime.Grouping(); groups == nil {
 		groups = [][]radio.EUI64{n.ledger.state.Term.Voters}
 	}
 	reached := []radio.EUI64{n.cfg.Addr}
@@ -244,7 +244,7 @@ func (n *Node) brief(addr radio.EUI64) {
 // enrol gives a member a lasting cell in the group of all, while there are any.
 func (n *Node) enrol(addr radio.EUI64) bool {
 	term := n.ledger.state.Term
-	if n.cfg.ClusterTime.Groups != nil || slices.Contains(term.Voters, addr) || len(term.Voters) == ballot.MaxVoters {
+	if n.cfg.ClusterTime.Grouping() != nil || slices.Contains(term.Voters, addr) || len(term.Voters) >= int(n.secretary.rules.Stride) {
 		return true
 	}
 	term.Voters = append(slices.Clone(term.Voters), addr)

@@ -6,7 +6,6 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/tsch"
 	"github.com/tschd/tschd/sync/clustertime"
-	"github.com/tschd/tschd/sync/median"
 )
 
 // silentRounds is how long a voter's parent is silent before the group's slots stand in.
@@ -14,21 +13,22 @@ const silentRounds = 3
 
 // holdover keeps one slot grid among the voters while the head is away.
 type holdover struct {
-	since   radio.Instant   // zero when not in it
-	rate    radio.PPM       // of the grid when it began
-	headAt  radio.Instant   // when the head was last heard
-	offsets []time.Duration // this round's voters' slot boundaries, minus ours
+	since    radio.Instant   // zero when not in it
+	rate     radio.PPM       // of the grid when it began
+	steadyAt radio.Instant   // when a round last showed where the others' slots are
+	headAt   radio.Instant   // when the head was last heard
+	offsets  []time.Duration // this round's voters' slot boundaries, minus ours
 }
 
 func (n *Node) holdoverTime() time.Duration {
 	return time.Duration(n.time.rules.HoldoverS) * time.Second
 }
 
-// holdGrid moves the slots to the median of the voters'. The engine counts that as a sample,
+// holdGrid moves the slots by a step, to where the others' are. The engine counts that as a sample,
 // so if rounds fail or the time is up, its sync timeout ends the stay as usual.
-func (n *Node) holdGrid() {
+func (n *Node) holdGrid(step time.Duration) {
 	h := &n.time.holdover
-	if n.phase != joined || !n.time.outcome.Locked {
+	if h.steadyAt = n.now; n.phase != joined {
 		return
 	}
 	if h.since == 0 {
@@ -47,9 +47,13 @@ func (n *Node) holdGrid() {
 	}
 	// Without the leak, the least bias in the timestamps would add up in the rate.
 	const rateGain, leak = 0.3, 0.1
-	grid, step := n.engine.Grid, median.Median(append(h.offsets, 0))
+	grid := n.engine.Grid
 	rate := grid.Rate + leak*(h.rate-grid.Rate) + rateGain*max(-1, min(clustertime.RateOf(step, n.roundTime()), 1))
-	n.order(tsch.Command{Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate}})
+	hold := tsch.Command{Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate}}
+	if h.headAt != 0 {
+		hold.Metric = 1
+	}
+	n.order(hold)
 }
 
 // noteTimeSource ends the holdover once the head's time is to be had again. Among orphans, a
@@ -74,6 +78,6 @@ func (n *Node) endHoldover(reason string) {
 // outlasts reports whether the group is keeping the slots of a member that has had no route
 // to the head for so long.
 func (n *Node) outlasts(orphaned time.Duration) bool {
-	k := &n.time
-	return k.outcome.Locked && orphaned < n.holdoverTime() && n.now.Sub(k.agreedAt) < n.cfg.Thresholds.SyncTimeout
+	h := &n.time.holdover
+	return h.steadyAt != 0 && orphaned < n.holdoverTime() && n.now.Sub(h.steadyAt) < n.cfg.Thresholds.SyncTimeout
 }

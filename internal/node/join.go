@@ -16,6 +16,7 @@ const proofTimeout = 5 * time.Second
 func (n *Node) scan() {
 	n.uplink = uplink{}
 	n.stopRouter()
+	n.time.stale = !n.isHead()
 	n.time.holdover, n.time.open, n.exchanges.peer, n.exchanges.grids = holdover{}, false, 0, nil
 	n.enter(scanning, tsch.Command{Op: tsch.OpScan, Network: n.network})
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/mesh"
 	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/clustertime"
 )
 
 // Host carries out a node's actions. It does not call back into the node.
@@ -51,6 +52,8 @@ type Config struct {
 	Alone bool
 	// Rand must be unpredictable in the field: it draws aliases.
 	Rand *rand.Rand
+	// WrapProtocol, if set, stands between the node and each time protocol that it starts.
+	WrapProtocol func(clustertime.Protocol) clustertime.Protocol
 }
 
 type phase uint8

@@ -46,6 +46,7 @@ const (
 	HoldoverBegan
 	HoldoverEnded
 	AuditFailed
+	TrustsInsiders
 )
 
 // Notice is something that has happened.
@@ -106,6 +107,7 @@ var noticeTexts = [...]string{
 	HoldoverBegan:   "keeping the slots with the group, for want of",
 	HoldoverEnded:   "no longer keeping the slots with the group",
 	AuditFailed:     "the audit failed for",
+	TrustsInsiders:  "the head has chosen a time protocol that trusts insiders",
 }
 
 // String returns one line of text.

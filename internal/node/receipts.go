@@ -36,6 +36,9 @@ func (n *Node) sendReceipt() {
 		r.at, r.wait = n.now.Add(r.wait+n.jitter(r.wait)/2), min(2*r.wait, longestReceiptWait)
 	}
 	receipt := wire.Receipt{Charter: k.rules.ID, Timetable: k.timetable.Version, Following: !k.voting, Delayed: n.exchanges.untold}
+	if k.stale {
+		receipt.Timetable = 0
+	}
 	if _, ok := n.pairKey(n.uplink.parent); !ok && n.cfg.Protection.SMTSF {
 		receipt.KeyFor = n.uplink.parent
 	}
@@ -59,10 +62,13 @@ func (n *Node) takeBriefing(message []byte) (dropped string) {
 		n.stopTime()
 	}
 	if b.Timetable != nil {
-		n.time.timetable = *b.Timetable
+		n.time.timetable, n.time.stale = *b.Timetable, false
 	}
 	if b.Rules != nil {
-		n.takeCharter(b.Rules, b.Grants, key)
+		was := n.time.name()
+		if n.takeCharter(b.Rules, b.Grants, key); n.time.name() != was && n.time.isClassic() {
+			n.notify(TrustsInsiders, 0, string(n.time.name()))
+		}
 	}
 	n.exchanges.untold, n.receipts = 0, receipts{}
 	if _, ok := n.pairKey(n.uplink.parent); !ok && n.cfg.Protection.SMTSF {

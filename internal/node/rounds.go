@@ -11,91 +11,107 @@ import (
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 	"github.com/tschd/tschd/sync/clustertime"
+	"github.com/tschd/tschd/sync/median"
 )
 
 const (
-	// planAhead is the slots by which a round is handed to the engine before it begins.
-	planAhead = 100
 	// Seats are sent in every round at first, and later in every seatPeriod-th.
 	earlyRounds, seatPeriod = 12, 3
 	// renameTime is the pause between two alarms about one voter.
 	renameTime = 10 * time.Minute
 )
 
-// roundStart returns the slot that a round's cells are counted from. Round 1 is the first.
-func roundStart(r *wire.Rules, round uint32) radio.ASN {
-	frame := radio.ASN(r.Frame)
-	return (r.Origin + radio.ASN(round-1)*radio.ASN(r.RoundSlots) + frame - 1) / frame * frame
-}
-
-func roundAt(r *wire.Rules, asn radio.ASN) uint32 {
-	return uint32((max(asn, r.Origin)-r.Origin)/radio.ASN(r.RoundSlots)) + 1
-}
-
-// cellSlot gives each cell a slot of its own, and leaves the shared cell alone.
-func cellSlot(r *wire.Rules, round uint32, group, cell uint8, seat bool) radio.ASN {
-	index := int(group)*int(r.Stride) + int(cell)
-	if seat {
-		index += int(r.Groups) * int(r.Stride)
-	}
-	return roundStart(r, round) + radio.ASN(index+index/(int(r.Frame)-1)+1)
-}
-
 func (n *Node) runRounds() {
-	k := &n.time
-	if k.open && n.asn > cellSlot(&k.rules, k.round, k.boxes[0].Seat().Group, k.rules.Stride, false) {
+	k, rules := &n.time, &n.time.rules
+	lastBeat := k.beat == int(rules.Beats)-1
+	next := rules.RoundAt(n.asn + clustertime.Lead)
+	if k.open && (next > k.round || lastBeat && n.asn > rules.Slot(k.round, k.beat, k.boxes[0].Seat().Group, rules.Stride)) {
 		n.concludeRound()
 	}
-	if next := roundAt(&k.rules, n.asn+planAhead); next > k.round && roundStart(&k.rules, next) > n.asn+planAhead/4 {
-		n.planRound(next)
+	round, beat := k.round, k.beat+1
+	if next > round {
+		round, beat = next, 0
+	} else if lastBeat || !k.open {
+		return
+	}
+	// The engine needs time to learn of a beat. One that is too near is passed over.
+	switch start := rules.Slot(round, beat, 0, 0); {
+	case start > n.asn+clustertime.Lead:
+	case start > n.asn+clustertime.Lead/4:
+		n.planBeat(round, beat)
+	case beat > 0:
+		k.beat = beat
 	}
 }
 
-func (n *Node) planRound(round uint32) {
-	k, rules := &n.time, &n.time.rules
-	k.round, k.open = round, round >= rules.FirstRound
-	seats := round < rules.FirstRound+earlyRounds || round%seatPeriod == 0
-	extra := tsch.Extra{From: roundStart(rules, round)}
-	var sends []tsch.Command
-	send := func(asn radio.ASN, payload ...[]byte) {
-		c := tsch.Command{Op: tsch.OpTimed, ASN: asn, At: n.engine.Grid.At(asn, n.network.Timeslot.TxOffset)}
-		for _, part := range payload {
-			c.Payload = tsch.NewPayload(append(c.Payload.Bytes(), part...))
-		}
-		extra.Add(asn)
-		sends = append(sends, c)
+// beatPlan is what the engine is to do in a beat.
+type beatPlan struct {
+	extra tsch.Extra
+	sends []tsch.Command
+}
+
+func (n *Node) sfdOf(asn radio.ASN) radio.Instant {
+	return n.engine.Grid.At(asn, n.network.Timeslot.TxOffset)
+}
+
+func (n *Node) planSend(p *beatPlan, asn radio.ASN, kind, group byte, body []byte) {
+	p.extra.Add(asn)
+	p.sends = append(p.sends, tsch.Command{Op: tsch.OpTimed, ASN: asn, At: n.sfdOf(asn), Payload: tsch.NewPayload(append([]byte{kind, group}, body...))})
+}
+
+func (n *Node) planBeat(round uint32, beat int) {
+	k := &n.time
+	k.round, k.beat, k.open = round, beat, round >= k.rules.FirstRound
+	p := beatPlan{extra: tsch.Extra{From: k.rules.Slot(round, beat, 0, 0)}}
+	if k.isClassic() {
+		n.planClassic(&p)
+	} else {
+		n.planVotes(&p)
 	}
-	for i, box := range k.boxes {
-		seat := box.Seat()
-		for cell := range rules.Stride {
-			if i == 0 && k.open && int(cell) < box.Size(round) {
-				extra.Add(cellSlot(rules, round, seat.Group, cell, false))
-			}
-			if i == 0 && seats {
-				extra.Add(cellSlot(rules, round, seat.Group, cell, true))
-			}
-		}
-		if asn := cellSlot(rules, round, seat.Group, seat.Cell, false); k.open && seat.Covers(round) && !n.isResuming() {
-			vote := k.protocol.Speak(n.engine.Grid.At(asn, n.network.Timeslot.TxOffset))
-			send(asn, []byte{wire.FrameVote, seat.Group}, box.Cast(n.cfg.Addr, round, asn, vote, n.cfg.Rand))
-		}
-		if seats {
-			send(cellSlot(rules, round, seat.Group, seat.Cell, true), []byte{wire.FrameSeat, seat.Group}, seat.Encode())
-		}
-	}
-	n.order(tsch.Command{Op: tsch.OpExtra, Extra: extra})
-	for _, c := range sends {
+	n.order(tsch.Command{Op: tsch.OpExtra, Extra: p.extra})
+	for _, c := range p.sends {
 		n.order(c)
+	}
+}
+
+func (k *timekeeper) showsSeats() bool {
+	return k.round < k.rules.FirstRound+earlyRounds || k.round%seatPeriod == 0
+}
+
+func (n *Node) planVotes(p *beatPlan) {
+	k, rules := &n.time, &n.time.rules
+	own, size := k.boxes[0].Seat().Group, k.boxes[0].Size(k.round)
+	for cell := range rules.Stride {
+		if k.open && int(cell) < size && k.protocol.Listens(cell) {
+			p.extra.Add(rules.Slot(k.round, 0, own, cell))
+		}
+		if k.showsSeats() {
+			p.extra.Add(rules.SeatSlot(k.round, own, cell))
+		}
+	}
+	for _, box := range k.boxes {
+		seat := box.Seat()
+		if asn := rules.Slot(k.round, 0, seat.Group, seat.Cell); k.open && seat.Covers(k.round) && !n.isResuming() {
+			vote := k.protocol.Speak(clustertime.Turn{Round: k.round, Cell: seat.Cell, At: n.sfdOf(asn)})
+			n.planSend(p, asn, wire.FrameVote, seat.Group, box.Cast(n.cfg.Addr, k.round, asn, vote, n.cfg.Rand))
+		}
+		if k.showsSeats() {
+			n.planSend(p, rules.SeatSlot(k.round, seat.Group, seat.Cell), wire.FrameSeat, seat.Group, seat.Encode())
+		}
 	}
 }
 
 // hearVoter takes a voter's broadcast, and reports whether the frame was one.
 func (n *Node) hearVoter(e *tsch.Event) bool {
 	payload, k := e.Payload.Bytes(), &n.time
-	if !e.Broadcast || len(payload) < 2 || payload[0] != wire.FrameVote && payload[0] != wire.FrameSeat {
+	if !e.Broadcast || len(payload) < 2 || payload[0] < wire.FrameClassic || payload[0] > wire.FrameSeat {
 		return false
 	}
-	if len(k.boxes) == 0 || payload[1] != k.boxes[0].Seat().Group {
+	if len(k.boxes) == 0 || payload[1] != k.boxes[0].Seat().Group || k.isClassic() != (payload[0] == wire.FrameClassic) {
+		return true
+	}
+	if k.isClassic() {
+		n.hearClassic(e, payload[2:])
 		return true
 	}
 	var err error
@@ -116,13 +132,13 @@ func (n *Node) hearVote(e *tsch.Event, sealed []byte) error {
 	k := &n.time
 	box := k.boxes[0]
 	for cell := range k.rules.Stride {
-		if !k.open || cellSlot(&k.rules, k.round, box.Seat().Group, cell, false) != e.ASN {
+		if !k.open || k.rules.Slot(k.round, 0, box.Seat().Group, cell) != e.ASN {
 			continue
 		}
 		body, seat, err := box.Open(e.Peer, cell, k.round, e.ASN, sealed)
 		if err == nil {
 			k.protocol.Hear(clustertime.Message{
-				From: e.Peer, At: e.At.Add(-n.engine.Latency), Head: e.Peer == n.headAddress(), Bridge: seat.Bridge, Body: body,
+				From: e.Peer, Cell: cell, At: e.At.Add(-n.engine.Latency), Head: e.Peer == n.headAddress(), Bridge: seat.Bridge, Body: body,
 			})
 			k.holdover.offsets = append(k.holdover.offsets, e.Offset-n.engine.Latency)
 		}
@@ -144,9 +160,13 @@ func (n *Node) concludeRound() {
 	k.open, k.outcome = false, k.protocol.Conclude(n.now, size)
 	if k.outcome.Agreed {
 		k.voting, k.failures, k.agreedAt, k.skew = true, 0, n.now, 0
-		n.holdGrid()
-	} else {
+	} else if !k.isClassic() {
 		n.failRound(size)
+	}
+	if offsets := k.holdover.offsets; k.isClassic() && len(offsets) > 0 {
+		n.holdGrid(meanWithOurs(offsets))
+	} else if k.outcome.Agreed && k.outcome.Locked {
+		n.holdGrid(median.Median(append(offsets, 0)))
 	}
 	k.holdover.offsets = nil
 	if k.outcome.Locked && !was.Locked {
@@ -172,9 +192,12 @@ func (n *Node) failRound(size int) {
 	}
 	if k.failures++; k.failures == limit {
 		n.notify(TimeFollowing, 0, fmt.Sprintf("too few voters: %d heard of a group of %d", k.outcome.Voters, size))
-		voters := k.outcome.Voters
+		last := k.outcome
 		n.resetProtocol()
-		k.skew, k.outcome.Voters = 0, voters
+		if k.skew, k.outcome.Voters = 0, last.Voters; !last.Locked && !k.stale {
+			target, rate := n.byTimetable(n.now)
+			k.clock.Step(n.now, target.Sub(k.clock.Target(n.now)), rate)
+		}
 		n.receipts.due(n) // the timetable will be old
 	}
 }

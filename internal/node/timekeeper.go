@@ -3,10 +3,12 @@ package node
 import (
 	"time"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 	"github.com/tschd/tschd/security/ballot"
+	"github.com/tschd/tschd/sync/classic"
 	"github.com/tschd/tschd/sync/clustertime"
 	"github.com/tschd/tschd/sync/median"
 )
@@ -29,12 +31,16 @@ type timekeeper struct {
 	skew time.Duration
 
 	timetable wire.Timetable
+	stale     bool // it is from an earlier stay, whose slots may have been counted otherwise
 	rules     wire.Rules
 	boxes     []*ballot.Box // the first is the group that it takes its time from
 	voter     *median.Voter
 	protocol  clustertime.Protocol
 
+	neighbours map[uint8]uint32 // of a classic protocol: by cell, the round last heard in
+
 	round    uint32 // the last that was planned
+	beat     int    // of it
 	open     bool   // and it has yet to be concluded
 	voting   bool   // the clock is the protocol's, not the head's
 	failures int
@@ -72,7 +78,7 @@ func (n *Node) keepTime() {
 	if k.timetable.Version == 0 || n.engine.Grid.Slot == 0 {
 		return
 	}
-	if !k.voting && n.Synced() && (!k.running || n.now.Sub(k.followedAt) >= time.Second) {
+	if !k.voting && !k.stale && n.Synced() && (!k.running || n.now.Sub(k.followedAt) >= time.Second) {
 		n.followHead()
 	}
 	if k.running && len(k.boxes) > 0 {
@@ -102,8 +108,14 @@ func (n *Node) followHead() {
 // takeCharter takes up the head's rules and seats. The clock runs on through a change.
 func (n *Node) takeCharter(rules *wire.Rules, grants []wire.Grant, nodeKey security.Key) {
 	k, old := &n.time, n.time.boxes
-	if rules.Origin != k.rules.Origin || rules.RoundSlots != k.rules.RoundSlots {
-		k.round, k.open = 0, false
+	if int(rules.Protocol) >= len(config.Protocols) { // a later version's, so we only follow the head
+		rules.Protocol, grants = 0, nil
+	}
+	// A voter carries on through a new term. A classic protocol knows its neighbours by their cells.
+	newTerm := rules.Layout != k.rules.Layout
+	afresh := k.protocol == nil || len(grants) == 0 || rules.Protocol != k.rules.Protocol || newTerm && k.isClassic()
+	if newTerm {
+		k.round, k.open, k.neighbours = 0, false, map[uint8]uint32{}
 	}
 	k.rules, k.boxes = *rules, nil
 	for i, g := range grants {
@@ -117,7 +129,7 @@ func (n *Node) takeCharter(rules *wire.Rules, grants []wire.Grant, nodeKey secur
 		box.Indicator = rules.Indicator
 		k.boxes = append(k.boxes, box)
 	}
-	if k.voter == nil || len(grants) == 0 {
+	if afresh {
 		n.resetProtocol()
 	}
 	k.voter.Settings = median.Settings{
@@ -127,7 +139,7 @@ func (n *Node) takeCharter(rules *wire.Rules, grants []wire.Grant, nodeKey secur
 }
 
 func (n *Node) roundTime() time.Duration {
-	return time.Duration(n.time.rules.RoundSlots) * n.network.Timeslot.Length
+	return time.Duration(n.time.rules.Slots) * n.network.Timeslot.Length
 }
 
 func (n *Node) resetProtocol() {
@@ -139,7 +151,20 @@ func (n *Node) resetProtocol() {
 	k.voter = median.NewVoter(&k.clock, settings)
 	k.voter.IsHead = n.isHead()
 	k.protocol, k.voting, k.outcome = k.voter, false, clustertime.Outcome{}
+	if k.isClassic() {
+		founder := n.isHead() && k.rules.RoundAt(n.asn) <= k.rules.FirstRound
+		k.protocol = classic.New(string(k.name()), &k.clock, classic.Config{
+			Self: n.cfg.Addr, Head: n.isHead(), Founder: founder, Round: n.roundTime(), Rand: n.cfg.Rand,
+		})
+	}
+	if n.cfg.WrapProtocol != nil {
+		k.protocol = n.cfg.WrapProtocol(k.protocol)
+	}
 }
+
+func (k *timekeeper) name() config.Protocol { return config.Protocols[k.rules.Protocol] }
+
+func (k *timekeeper) isClassic() bool { return k.name().IsClassic() }
 
 func maskGroupKey(key, nodeKey security.Key, s *ballot.Seat) security.Key {
 	return wire.Mask(key, nodeKey, "group", radio.EUI64(s.Term)<<8|radio.EUI64(s.Group))
@@ -152,11 +177,12 @@ func (n *Node) stopTime() {
 }
 
 // VouchesForTime reports whether cluster time is fit for applications: a quorum has lately
-// agreed on it, or it comes from a head that is within reach.
+// agreed on it, or it comes from a head that is within reach. A classic protocol's is not
+// steered to UTC, and never locks.
 func (n *Node) VouchesForTime() bool {
 	k := &n.time
 	if k.voting {
 		return k.outcome.Locked && n.now.Sub(k.agreedAt) < failuresUnlocked*n.roundTime()
 	}
-	return k.running && k.skew == 0 && n.Synced() && n.uplink.cutOff == 0
+	return k.running && !k.stale && k.skew == 0 && n.Synced() && n.uplink.cutOff == 0
 }

@@ -4,6 +4,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
 )
 
@@ -14,6 +15,7 @@ type TimeMode string
 const (
 	Following  TimeMode = "following"  // the head
 	Converging TimeMode = "converging" // it may still step
+	Tracking   TimeMode = "tracking"   // by a classic protocol
 	Consensus  TimeMode = "consensus"
 )
 
@@ -25,10 +27,14 @@ const (
 
 // TimeStatus is a node's cluster time, as status shows it.
 type TimeStatus struct {
-	Mode   TimeMode `json:"mode"`
-	Reason string   `json:"reason,omitzero"` // for following the head
-	Voters int      `json:"voters"`          // in the last round
-	Group  int      `json:"group_size"`
+	Mode     TimeMode        `json:"mode"`
+	Protocol config.Protocol `json:"protocol"`
+	// Root and Level are a classic protocol's. Root is left out if it is the head.
+	Root   radio.EUI64 `json:"root,omitzero"`
+	Level  int         `json:"level,omitzero"`
+	Reason string      `json:"reason,omitzero"` // for following the head
+	Voters int         `json:"voters"`          // in the last round
+	Group  int         `json:"group_size"`
 	// UTC is the cluster time at which slot ASN began, and SlotNS a slot's length in it.
 	ASN    radio.ASN `json:"asn"`
 	UTC    time.Time `json:"utc"`
@@ -43,13 +49,15 @@ func (n *Node) timeStatus() *TimeStatus {
 	if !k.running || grid.Slot == 0 || n.isResuming() {
 		return nil
 	}
-	s := &TimeStatus{Mode: Following, Voters: k.outcome.Voters, ASN: n.asn, Holdover: k.holdover.since != 0}
+	s := &TimeStatus{Mode: Following, Protocol: k.name(), Root: k.outcome.Root, Level: k.outcome.Level, Voters: k.outcome.Voters, ASN: n.asn, Holdover: k.holdover.since != 0}
 	s.UTC = time.Unix(0, int64(k.clock.Read(grid.At(n.asn, 0)))).UTC()
 	s.SlotNS = float64(grid.Slot) * (1 + float64(grid.Rate+k.clock.Rate())/1e6)
 	if len(k.boxes) > 0 {
 		s.Group = k.boxes[0].Size(k.round)
 	}
 	switch {
+	case k.voting && k.isClassic() && k.outcome.Agreed:
+		s.Mode = Tracking
 	case k.voting && k.outcome.Locked:
 		s.Mode = Consensus
 	case k.voting:

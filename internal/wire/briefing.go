@@ -42,13 +42,9 @@ type Timetable struct {
 // Rules say when and how the groups vote.
 type Rules struct {
 	ID         uint32 // changes with anything in the charter; never 0
-	Origin     radio.ASN
-	RoundSlots uint32
+	Protocol   uint8  // counted from 0, the median
 	FirstRound uint32 // before which only seats are sent
-	// A round has Stride cells for each group's votes, and then as many for its seats. They
-	// keep clear of every Frame-th slot.
-	Groups, Stride uint8
-	Frame          uint16
+	clustertime.Layout
 
 	QuorumPercent uint8
 	BridgeWeight  uint8
@@ -186,7 +182,7 @@ func ParseBriefing(body []byte, to radio.EUI64) (b Briefing, err error) {
 	if key {
 		b.KeyFor, b.PairKey = in.addr(to), *readFixed[security.Key](in, true)
 	}
-	if r := b.Rules; in.err == nil && r != nil && (r.RoundSlots == 0 || r.Frame < 2 || r.Stride > ballot.MaxVoters) {
+	if r := b.Rules; in.err == nil && r != nil && !r.Valid() {
 		in.err = ErrShort
 	}
 	return b, in.err
@@ -195,6 +191,7 @@ func ParseBriefing(body []byte, to radio.EUI64) (b Briefing, err error) {
 // The first byte of the frames that voters broadcast, from the range that RFC 4944 leaves to
 // other protocols. The second is the group.
 const (
-	FrameVote = 0x3e
-	FrameSeat = 0x3f
+	FrameClassic = 0x3d // which, with no more in it, only shows that its cell is a neighbour's
+	FrameVote    = 0x3e
+	FrameSeat    = 0x3f
 )

@@ -57,7 +57,7 @@ func (e *Engine) beaconPeriod(now radio.Instant) time.Duration {
 		period = maxStretch * e.net.EBPeriod
 		e.beacons.period = period
 	}
-	if e.beacons.metric == 1 && now.Sub(e.status.Heard) > 2*e.net.EBPeriod {
+	if e.holding && e.calling || e.beacons.metric == 1 && now.Sub(e.status.Heard) > 2*e.net.EBPeriod {
 		return period / 4
 	}
 	return period

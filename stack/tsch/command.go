@@ -35,6 +35,7 @@ const (
 	// OpMetric changes the join metric of the beacons, and not their pace: Metric.
 	OpMetric
 	// OpHold, with On, sets the grid and stops steering it by the time parent: Grid.
+	// A Metric of 1 hurries the beacons, for a head that may be looking for the grid.
 	// Without, it resumes. Each counts as a sample for the sync timeout.
 	OpHold
 	// OpExtra replaces the extra cells, in which the node listens: Extra.

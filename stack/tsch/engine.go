@@ -54,6 +54,7 @@ type Engine struct {
 
 	servo     servo.Servo
 	holding   bool
+	calling   bool // for a head that is away
 	keepAlive keepAlive
 	beacons   beaconPlan
 	queue     queue
@@ -156,6 +157,7 @@ func (e *Engine) execute(c *Command) {
 		e.beacons.start(c.Metric, now.Add(e.jitter(firstBeacon, 1)))
 		e.beacons.doubtful = c.On
 	case OpHold:
+		e.calling = c.Metric == 1
 		e.hold(c.On, c.Grid, now)
 	case OpMetric:
 		e.beacons.metric = c.Metric

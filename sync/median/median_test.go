@@ -54,7 +54,7 @@ func (r *room) run(rounds int) {
 	for range rounds {
 		for i, from := range r.members {
 			r.now += 10 * ms
-			vote, _ := ParseVote(from.Speak(r.raw(from)))
+			vote, _ := ParseVote(from.Speak(clustertime.Turn{At: r.raw(from)}))
 			if from.lie != nil {
 				from.lie(&vote)
 			}
@@ -130,7 +130,7 @@ func TestARoundNeedsItsQuorumOfDistinctVoters(t *testing.T) {
 		}
 		v.Hear(clustertime.Message{From: 99, Body: []byte("short")})
 		out := v.Conclude(0, c.nodes)
-		next, _ := ParseVote(v.Speak(0))
+		next, _ := ParseVote(v.Speak(clustertime.Turn{}))
 		if out.Agreed != c.agreed || out.Voters != c.others+1 || (clock.Read(0) != 0) != c.agreed || next.Failed == c.agreed {
 			t.Errorf("%+v: %+v, and the clock reads %d", c, out, clock.Read(0))
 		}

@@ -87,12 +87,16 @@ func NewVoter(clock *clustertime.Clock, s Settings) *Voter {
 func (v *Voter) rate() radio.PPM { return v.clock.Rate() - v.steer }
 
 // Speak implements clustertime.Protocol.
-func (v *Voter) Speak(at radio.Instant) []byte {
+func (v *Voter) Speak(turn clustertime.Turn) []byte {
+	at := turn.At
 	vote := Vote{v.clock.Target(at), at, ppb(v.rate()), ppb(v.steer), ppb(clamp(v.Wish, v.MaxSteer)), v.locked, v.failed}
 	return vote.Encode()
 }
 
-// Hear implements clustertime.Protocol.
+// Listens implements clustertime.Protocol.
+func (v *Voter) Listens(uint8) bool { return true }
+
+// Hear implements clustertime.Protocol. That the vote is its sender's must be known already.
 func (v *Voter) Hear(m clustertime.Message) {
 	vote, ok := ParseVote(m.Body)
 	if !ok || vote.Time < 0 || slices.ContainsFunc(v.ballots, func(b ballot) bool { return b.from == m.From }) {
