@@ -10,13 +10,15 @@ import (
 	"github.com/tschd/tschd/sync/clustertime"
 )
 
-// converged is how close together honest clocks must lie.
-const converged = 20 * time.Microsecond
+// Converged is how close together honest clocks must lie.
+const Converged = 20 * time.Microsecond
 
 // ClusterTime is how the honest nodes' logical clocks have fared, from the protocol's start.
 type ClusterTime struct {
-	RoundsToConverge *int   `json:"rounds_to_converge"`
-	Spread           Spread `json:"spread_us"`
+	RoundsToConverge  *int     `json:"rounds_to_converge"`
+	SecondsToConverge *float64 `json:"seconds_to_converge"`
+	Spread            Spread   `json:"spread_us"`
+	ClockError
 	// RoundsAfterKnock has an entry for each knock; null if the clocks stayed apart.
 	RoundsAfterKnock []*int `json:"rounds_after_knock"`
 	// Backwards counts the times that a locked clock lost more than it can slew, knocks apart.
@@ -36,6 +38,15 @@ type clockLog struct {
 	began         bool
 	radioBefore   time.Duration
 	origin        time.Duration
+	readings      []reading
+	readAt        emu.Time
+}
+
+// reading is an honest node's cluster clock, if it has one.
+type reading struct {
+	station *cluster.Station
+	time    clustertime.Time
+	ok      bool
 }
 
 func (s *Sim) radioOn() (total time.Duration) {
@@ -45,22 +56,38 @@ func (s *Sim) radioOn() (total time.Duration) {
 	return total
 }
 
+func (s *Sim) radioOnSinceStart() time.Duration {
+	if !s.clocks.began {
+		return 0
+	}
+	return (s.radioOn() - s.clocks.radioBefore).Round(time.Millisecond)
+}
+
 func (s *Sim) sampleClocks() {
 	c, settings := &s.clocks, &s.scenario.ClusterTime
-	if settings.Protocol == config.NoProtocol || s.now() < emu.Time(settings.Start) {
+	if s.now() < emu.Time(settings.Start) {
 		return
 	}
 	if !c.began {
 		c.began, c.radioBefore, c.last = true, s.radioOn(), map[int]clustertime.Time{}
 	}
+	if settings.Protocol == config.NoProtocol {
+		return
+	}
 	s.noteKnocks()
-	spread, mean, all := s.readClocks()
+	s.readClocks()
+	s.sampleErrors(c.readings)
+	spread, mean, count := c.summary()
+	elapsed := s.now().Sub(emu.Time(settings.Start))
+	if count > 1 {
+		s.trace.addSpread(s.now(), spread, elapsed <= openingRounds*settings.Round)
+	}
 	rounds := func(since emu.Time) *int {
 		return new(int(math.Ceil(float64(s.now().Sub(since)) / float64(settings.Round))))
 	}
-	if all && spread <= converged {
+	if count > 0 && count == len(c.readings) && spread <= Converged {
 		if c.RoundsToConverge == nil {
-			c.RoundsToConverge, c.origin = rounds(emu.Time(settings.Start)), mean
+			c.RoundsToConverge, c.SecondsToConverge, c.origin = rounds(emu.Time(settings.Start)), new(elapsed.Seconds()), mean
 		}
 		if n := len(c.RoundsAfterKnock); n > 0 && c.RoundsAfterKnock[n-1] == nil && s.now() > c.knockedAt {
 			c.RoundsAfterKnock[n-1] = rounds(c.knockedAt)
@@ -87,38 +114,43 @@ func (s *Sim) noteKnocks() {
 	}
 }
 
-// readClocks returns the spread of the honest clocks, their mean less true time, and whether
-// every honest node that has power has one.
-func (s *Sim) readClocks() (spread, mean time.Duration, all bool) {
+// readClocks reads the clock of every honest station that has power, in the order of their numbers.
+func (s *Sim) readClocks() {
 	c := &s.clocks
-	var first, low, high clustertime.Time
-	var sum time.Duration
-	count, all := 0, true
+	c.readings, c.readAt = c.readings[:0], s.now()
 	for _, n := range s.Cluster.Nodes {
 		station, ours := n.(*cluster.Station)
 		if !ours || !n.Honest() || !n.Powered() {
 			continue
 		}
-		var t clustertime.Time
-		var locked, ok bool
+		r, locked := reading{station: station}, false
 		if station.Control != nil {
-			t, locked, ok = station.Control.ClusterTime(n.Crystal().Reading(s.now()))
+			r.time, locked, r.ok = station.Control.ClusterTime(n.Crystal().Reading(s.now()))
 		}
-		if last, had := c.last[n.ID()]; had && locked && t.Sub(last) < samplePeriod-clustertime.Scale(samplePeriod, 2*clustertime.SlewRate) {
+		if last, had := c.last[n.ID()]; had && locked && r.time.Sub(last) < samplePeriod-clustertime.Scale(samplePeriod, 2*clustertime.SlewRate) {
 			c.Backwards++
 		}
 		if delete(c.last, n.ID()); locked {
-			c.last[n.ID()] = t
+			c.last[n.ID()] = r.time
 		}
-		if all = all && ok; !ok {
+		c.readings = append(c.readings, r)
+	}
+}
+
+// summary returns the spread of the readings, their mean less true time, and how many had a clock.
+func (c *clockLog) summary() (spread, mean time.Duration, count int) {
+	var first, low, high clustertime.Time
+	var sum time.Duration
+	for _, r := range c.readings {
+		if !r.ok {
 			continue
 		}
 		if count++; count == 1 {
-			first, low, high = t, t, t
+			first, low, high = r.time, r.time, r.time
 		}
-		low, high, sum = min(low, t), max(high, t), sum+t.Sub(first)
+		low, high, sum = min(low, r.time), max(high, r.time), sum+r.time.Sub(first)
 	}
-	return high.Sub(low), time.Duration(first) + sum/time.Duration(max(1, count)) - time.Duration(s.now()), all && count > 0
+	return high.Sub(low), time.Duration(first) + sum/time.Duration(max(1, count)) - time.Duration(c.readAt), count
 }
 
 func (s *Sim) clusterTimeReport() *ClusterTime {
@@ -131,8 +163,6 @@ func (s *Sim) clusterTimeReport() *ClusterTime {
 		r.Spread = c.before.spread()
 	}
 	r.RoundsAfterKnock = append([]*int{}, r.RoundsAfterKnock...)
-	if r.Messages = s.Cluster.TimeMessages(); c.began {
-		r.RadioOnS = (s.radioOn() - c.radioBefore).Round(time.Millisecond).Seconds()
-	}
+	r.ClockError, r.Messages, r.RadioOnS = s.errors.report(), s.Cluster.TimeMessages(), s.radioOnSinceStart().Seconds()
 	return &r
 }

@@ -45,8 +45,9 @@ func TestShippedScenariosLoadAndEndWell(t *testing.T) {
 			if len(scenario.Warnings) > 0 {
 				t.Error(scenario.Warnings)
 			}
-			// The long ones have tests of their own.
-			if !testing.Short() && scenario.Duration <= 30*minute {
+			// The long ones have tests of their own, and the crowded ones are make evaluate's.
+			crowded := scenario.Topology.Kind == config.Full && scenario.Topology.Nodes > 20
+			if !testing.Short() && scenario.Duration <= 30*minute && !crowded {
 				launch(t, scenario.Seed, scenario).finish()
 			}
 		})

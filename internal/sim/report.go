@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/cluster"
+	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -38,6 +39,8 @@ type NodeReport struct {
 	HonestPath bool `json:"honest_path"`
 	Running    bool `json:"running"`
 	Synced     bool `json:"synced"`
+	// Blacklisted is set if the head, being tschd, has a blacklisting of the node in force.
+	Blacklisted bool `json:"blacklisted"`
 	// Routed is set if the head, being tschd, has a route to the node.
 	Routed bool `json:"routed"`
 	// Hops is null unless the node's time parents lead to the head.
@@ -81,12 +84,13 @@ func (s *Sim) Report() *Report {
 		Error: s.total.errors.spread(), SyncRate: s.total.syncRate(), Acks: s.acks, Delivery: s.delivery.Delivery,
 		ClusterTime: s.clusterTimeReport(), Exchanges: s.exchanges(), Routes: s.routes.Routes, Alarms: append([]Alarm{}, s.alarms...), NonceReuses: s.nonces.reuses, ChipViolations: len(s.Cluster.World.Violations()),
 	}
-	paths := s.honestPaths()
+	paths, banned := s.honestPaths(), s.blacklist()
 	for i, n := range s.Cluster.Nodes {
 		w := &s.watches[i]
 		report := NodeReport{
 			ID: n.ID(), Honest: n.Honest(), Running: n.Running(), Synced: synced(n), Routed: s.routed(n), Hops: s.hops(n),
 			Desyncs: n.Desyncs() - w.earlyDesyncs, Error: w.errors.spread(), SyncRate: w.syncRate(), Drops: drops(n), HonestPath: paths[n.ID()],
+			Blacklisted: banned[cluster.Address(n.ID())],
 		}
 		if parent := s.parent(n); parent != nil {
 			report.TimeParent = new(parent.ID())
@@ -94,6 +98,16 @@ func (s *Sim) Report() *Report {
 		r.Nodes = append(r.Nodes, report)
 	}
 	return r
+}
+
+func (s *Sim) blacklist() map[radio.EUI64]bool {
+	banned := map[radio.EUI64]bool{}
+	if head, ok := s.Cluster.Node(cluster.HeadID).(*cluster.Station); ok && head.Control != nil {
+		for _, ban := range head.Control.Status().Blacklist {
+			banned[ban.Node] = ban.InForce
+		}
+	}
+	return banned
 }
 
 func (s *Sim) honestPaths() map[int]bool {

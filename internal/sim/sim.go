@@ -27,6 +27,10 @@ type Options struct {
 	OnNotice func(at emu.Time, id int, n node.Notice)
 	// OnProgress is called once a virtual second.
 	OnProgress func(now emu.Time)
+	// Trace keeps the time series that a page needs.
+	Trace bool
+	// ErrorFrom, if it is later than Settled, is when the error of cluster clocks begins to count.
+	ErrorFrom time.Duration
 }
 
 // Sim is one run.
@@ -47,6 +51,8 @@ type Sim struct {
 	nonces   nonceLog
 	delivery deliveryLog
 	clocks   clockLog
+	errors   errorLog
+	trace    *Trace
 	alarms   []Alarm
 	routes   routeLog
 	ciphers  map[security.Key]*security.Cipher
@@ -60,6 +66,10 @@ func New(scenario *config.Scenario, o Options) (*Sim, error) {
 	}
 	s.routes.CompleteAt = []float64{}
 	s.delivery.pending = map[cluster.Reading]bool{}
+	s.errors.from = emu.Time(max(Settled(scenario), o.ErrorFrom))
+	if o.Trace {
+		s.trace = new(Trace)
+	}
 	var err error
 	s.Cluster, err = cluster.New(cluster.Options{
 		Scenario: scenario, Seed: o.Seed, Keys: scenario.Keys(o.Seed), Stderr: o.Stderr,

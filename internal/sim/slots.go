@@ -88,7 +88,7 @@ func (s *Sim) sample() {
 		if !n.Synced() {
 			w.wasInStep, w.parent = false, 0
 		}
-		if !n.Powered() || !s.counting() || !n.Honest() {
+		if !n.Powered() || !n.Honest() || !s.counting() && s.trace == nil {
 			continue
 		}
 		if station, ok := n.(*cluster.Station); ok && n.Synced() && s.head.known() {
@@ -97,6 +97,9 @@ func (s *Sim) sample() {
 			asn, miss := s.head.nearest(n.Crystal().When(grid.At(own, 0)), 0)
 			s.record(w, miss)
 			w.wasInStep = w.wasInStep && asn == own
+		}
+		if !s.counting() {
+			continue
 		}
 		w.samples++
 		s.total.samples++
@@ -118,7 +121,7 @@ func (s *Sim) sampleHead() {
 
 func (s *Sim) record(w *watch, miss time.Duration) {
 	w.wasInStep = miss.Abs() <= s.head.guard()
-	if s.counting() {
+	if s.trace.addSlot(s.now(), miss); s.counting() {
 		w.errors.add(miss)
 		s.total.errors.add(miss)
 	}

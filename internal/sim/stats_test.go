@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/radio/emu"
 )
 
 func TestHistogramAgreesWithExactStatistics(t *testing.T) {
@@ -52,4 +53,26 @@ func TestASNSetAgreesWithAMap(t *testing.T) {
 			want[asn] = true
 		}
 	})
+}
+
+func TestSeriesOfAWeekStaysSmallAndKeepsItsPeakAndItsGap(t *testing.T) {
+	const week, peakAt, gapFrom, gapTo = 168 * time.Hour, 100 * time.Hour, 20 * time.Hour, 30 * time.Hour
+	var s Series
+	for at := time.Duration(0); at <= week; at += samplePeriod {
+		if at == peakAt {
+			s.add(emu.Time(at), -time.Millisecond)
+		} else if at < gapFrom || at > gapTo {
+			s.add(emu.Time(at), 2*time.Microsecond)
+		}
+	}
+	points := s.Points()
+	if len(points) > maxPoints || len(points) < maxPoints/2 {
+		t.Fatalf("%d points", len(points))
+	}
+	for _, p := range points {
+		atPeak, inGap := (p.At-peakAt).Abs() < s.width/2, p.At-s.width/2 >= gapFrom && p.At+s.width/2 <= gapTo
+		if p.Empty != inGap || (p.Max == 1000) != atPeak || !inGap && (p.Mean < 2 || p.Mean > 2.5) {
+			t.Errorf("got %+v", p)
+		}
+	}
 }

@@ -24,7 +24,8 @@ func (r *Report) WriteText(w io.Writer) error {
 		fmt.Fprintf(&b, "All routed     after %.0f s\n", at[0])
 	}
 	if t := r.ClusterTime; t != nil {
-		fmt.Fprintf(&b, "Cluster time   %s; spread mean %.2f µs, p99 %.2f µs, max %.2f µs\n", t.convergence(), t.Spread.Mean, t.Spread.P99, t.Spread.Max)
+		fmt.Fprintf(&b, "Cluster time   %s; spread mean %.2f µs, p99 %.2f µs, max %.2f µs\n", t.Convergence(), t.Spread.Mean, t.Spread.P99, t.Spread.Max)
+		fmt.Fprintf(&b, "Clock error    %s\n", t.Summary())
 	}
 	fmt.Fprintf(&b, "Nonce reuses   %d\n", r.NonceReuses)
 	if r.ChipViolations > 0 {
@@ -44,7 +45,7 @@ func (r *Report) WriteText(w io.Writer) error {
 	fmt.Fprintln(table, "node\tstate\tparent\thops\tdesyncs\tmean µs\tp99 µs\tmax µs\t")
 	for _, n := range r.Nodes {
 		fmt.Fprintf(table, "%d\t%s\t%s\t%s\t%d\t%.2f\t%.2f\t%.2f\t\n",
-			n.ID, n.state(), optional(n.TimeParent), optional(n.Hops), n.Desyncs, n.Error.Mean, n.Error.P99, n.Error.Max)
+			n.ID, n.State(), Optional(n.TimeParent), Optional(n.Hops), n.Desyncs, n.Error.Mean, n.Error.P99, n.Error.Max)
 	}
 	if err := table.Flush(); err != nil {
 		return err
@@ -53,14 +54,32 @@ func (r *Report) WriteText(w io.Writer) error {
 	return err
 }
 
-func (t *ClusterTime) convergence() string {
+// Convergence says in words whether the clocks met, and when.
+func (t *ClusterTime) Convergence() string {
 	if t.RoundsToConverge == nil {
-		return fmt.Sprintf("never within %v", converged)
+		return fmt.Sprintf("never within %v", Converged)
 	}
-	return fmt.Sprintf("within %v by round %d", converged, *t.RoundsToConverge)
+	return fmt.Sprintf("within %v by round %d", Converged, *t.RoundsToConverge)
 }
 
-func (n *NodeReport) state() string {
+// Summary gives the error in words, with whatever qualifies it.
+func (e *ClockError) Summary() string {
+	from := time.Duration(e.FromSeconds * float64(time.Second))
+	if e.Coverage == 0 {
+		return fmt.Sprintf("no two clocks to compare from %v on", from)
+	}
+	text := fmt.Sprintf("mean %.2f µs, p99 %.2f µs, max %.2f µs, from %v on", e.Error.Mean, e.Error.P99, e.Error.Max, from)
+	if e.Coverage < 1 {
+		text += fmt.Sprintf("; no clock in %.3g %% of samples", 100*(1-e.Coverage))
+	}
+	if e.Following > 0 {
+		text += fmt.Sprintf("; %.3g %% only followed the head's slot time", 100*e.Following)
+	}
+	return text
+}
+
+// State is a word for how the node ended.
+func (n *NodeReport) State() string {
 	switch {
 	case !n.Running:
 		return "down"
@@ -79,7 +98,8 @@ func share(part, whole int) string {
 	return fmt.Sprintf("%d of %d (%.2f %%)", part, whole, 100*float64(part)/float64(whole))
 }
 
-func optional(n *int) string {
+// Optional writes a number, or a dash for none.
+func Optional(n *int) string {
 	if n == nil {
 		return "-"
 	}
