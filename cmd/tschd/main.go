@@ -60,7 +60,7 @@ func rootCommand() *cobra.Command {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
 	root.AddCommand(runCommand(), statusCommand(), blacklistCommand(), probeCommand(), captureCommand(), slotProcessCommand())
-	root.AddCommand(checkCommand(), keygenCommand(), provisionCommand(), initCommand(), simCommand(), decodeCommand())
+	root.AddCommand(checkCommand(), keygenCommand(), provisionCommand(), initCommand(), simCommand(), compareCommand(), decodeCommand())
 	root.AddCommand(manualCommand())
 	root.AddCommand(doctorCommand(), doctorProcessCommand())
 	return root

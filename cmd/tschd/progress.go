@@ -31,14 +31,23 @@ func isTerminal(w io.Writer) bool {
 	return ok && term.IsTerminal(int(f.Fd()))
 }
 
+// show is for one run.
 func (p *progress) show(done time.Duration) {
-	if p.out == nil || done == 0 || done != p.total && time.Since(p.drawn) < redrawPeriod {
+	p.draw(float64(done)/float64(p.total), func() string { return fmt.Sprintf("%v of %v", done, p.total) })
+}
+
+// showRuns is for several at once.
+func (p *progress) showRuns(share float64, runs int) {
+	p.draw(share, func() string { return fmt.Sprintf("of %d runs", runs) })
+}
+
+func (p *progress) draw(share float64, detail func() string) {
+	if p.out == nil || share == 0 || share < 1 && time.Since(p.drawn) < redrawPeriod {
 		return
 	}
 	p.drawn = time.Now()
-	share := float64(done) / float64(p.total)
 	left := time.Duration(float64(time.Since(p.began)) * (1 - share) / share)
-	fmt.Fprintf(p.out, "\r%3.0f %%  %v of %v, %v to go\x1b[K", 100*share, done, p.total, left.Round(time.Second))
+	fmt.Fprintf(p.out, "\r%3.0f %%  %s, %v to go\x1b[K", 100*share, detail(), left.Round(time.Second))
 }
 
 func (p *progress) clear() {

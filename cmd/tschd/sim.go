@@ -16,6 +16,7 @@ import (
 	"github.com/tschd/tschd/internal/capture"
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/node"
+	"github.com/tschd/tschd/internal/page"
 	"github.com/tschd/tschd/internal/sim"
 	"github.com/tschd/tschd/radio/emu"
 )
@@ -23,7 +24,7 @@ import (
 type simFlags struct {
 	seed          uint64
 	json, verbose bool
-	pcap          string
+	pcap, html    string
 }
 
 func simCommand() *cobra.Command {
@@ -36,13 +37,9 @@ func simCommand() *cobra.Command {
 		Example: "  tschd sim configs/scenarios/line.toml --seed 7 --pcap air.pcap",
 		Args:    oneFile("scenario"),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			scenario, err := config.LoadScenario(args[0])
+			scenario, err := loadScenario(cmd, args[0], &flags.seed)
 			if err != nil {
 				return err
-			}
-			warn(cmd, scenario.Warnings)
-			if !cmd.Flags().Changed("seed") {
-				flags.seed = scenario.Seed
 			}
 			return simulate(cmd, scenario, flags)
 		},
@@ -51,13 +48,26 @@ func simCommand() *cobra.Command {
 	cmd.Flags().BoolVar(&flags.json, "json", false, "print the report as JSON")
 	cmd.Flags().BoolVarP(&flags.verbose, "verbose", "v", false, "print what each node logs on standard error")
 	cmd.Flags().StringVar(&flags.pcap, "pcap", "", "write what was on the air to `FILE`")
+	cmd.Flags().StringVar(&flags.html, "html", "", "write a page with plots to `FILE`")
 	return cmd
+}
+
+// loadScenario also sets seed to the scenario's, unless --seed has set it.
+func loadScenario(cmd *cobra.Command, path string, seed *uint64) (*config.Scenario, error) {
+	scenario, err := config.LoadScenario(path)
+	if err != nil {
+		return nil, err
+	}
+	if warn(cmd, scenario.Warnings); !cmd.Flags().Changed("seed") {
+		*seed = scenario.Seed
+	}
+	return scenario, nil
 }
 
 func simulate(cmd *cobra.Command, scenario *config.Scenario, flags simFlags) error {
 	stderr := cmd.ErrOrStderr()
 	bar := newProgress(stderr, scenario.Duration)
-	options := sim.Options{Seed: flags.seed, Stderr: stderr, OnProgress: func(now emu.Time) { bar.show(time.Duration(now)) }}
+	options := sim.Options{Seed: flags.seed, Stderr: stderr, Trace: flags.html != "", OnProgress: func(now emu.Time) { bar.show(time.Duration(now)) }}
 	if flags.verbose {
 		options.OnNotice = func(at emu.Time, id int, n node.Notice) {
 			bar.clear()
@@ -70,6 +80,14 @@ func simulate(cmd *cobra.Command, scenario *config.Scenario, flags simFlags) err
 	}
 	defer s.Close()
 
+	html, err := openPage(flags.html, scenario.Path)
+	if err != nil {
+		return err
+	}
+	defer html.abandon()
+	if sameFile(flags.html, flags.pcap) {
+		return fmt.Errorf("--html and --pcap both name %s", flags.html)
+	}
 	finish := func() error { return nil }
 	if flags.pcap != "" {
 		file, err := createOutput(flags.pcap, scenario.Path)
@@ -88,21 +106,37 @@ func simulate(cmd *cobra.Command, scenario *config.Scenario, flags simFlags) err
 	if err = cmp.Or(err, finish()); err != nil {
 		return failed(err)
 	}
-	if flags.json {
-		return failed(printJSON(cmd.OutOrStdout(), s.Report()))
+	outcome := s.Outcome()
+	return failed(errors.Join(
+		printResult(cmd, outcome.Report, flags.json),
+		html.write(func(w io.Writer) error { return page.WriteRun(w, scenario, outcome) }),
+	))
+}
+
+func printResult(cmd *cobra.Command, result interface{ WriteText(io.Writer) error }, asJSON bool) error {
+	if asJSON {
+		return printJSON(cmd.OutOrStdout(), result)
 	}
-	return failed(s.Report().WriteText(cmd.OutOrStdout()))
+	return result.WriteText(cmd.OutOrStdout())
 }
 
 // createOutput creates a file and its folder, unless it is the command's input.
 func createOutput(path, input string) (io.WriteCloser, error) {
-	out, errOut := os.Stat(path)
-	in, errIn := os.Stat(input)
-	if errOut == nil && errIn == nil && os.SameFile(in, out) {
-		return nil, fmt.Errorf("%s is the input, which would be overwritten", path)
-	}
-	if err := os.MkdirAll(filepath.Dir(path), 0o777); err != nil {
+	if err := prepareOutput(path, input); err != nil {
 		return nil, err
 	}
 	return os.Create(path)
+}
+
+func prepareOutput(path, input string) error {
+	if sameFile(path, input) {
+		return fmt.Errorf("%s is the input, which would be overwritten", path)
+	}
+	return os.MkdirAll(filepath.Dir(path), 0o777)
+}
+
+func sameFile(a, b string) bool {
+	first, errFirst := os.Stat(a)
+	second, errSecond := os.Stat(b)
+	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
 }

@@ -47,6 +47,10 @@ func TestSimExitStatusesAndOutput(t *testing.T) {
 		{"capture over the scenario", short, "--pcap SELF", exitBadInput, `^$`, `would be overwritten`},
 		{"capture below a file", short, "--pcap SELF/air.pcap", exitBadInput, `^$`, `--pcap: .*not a directory`},
 		{"capture on a full disk", short, "--pcap /dev/full", exitFailed, `^$`, `no space left`},
+		{"page over the scenario", short, "--html SELF", exitBadInput, `^$`, `--html: .*would be overwritten`},
+		{"page below a file, before the run", short, "-v --html SELF/run.html", exitBadInput, `^$`, `^--html: .*not a directory`},
+		{"page over the capture", short, "--html SELF.out --pcap SELF.out", exitBadInput, `^$`, `both name`},
+		{"page on a full disk, which costs no report", short, "--html /dev/full", exitFailed, `^2 nodes`, `--html: .*no space left`},
 		{"missing mote", short + "node = [{ id = 2, command = ['./mote'] }]", "", exitBadInput, `^$`, `node 2: .*cannot be run`},
 		{"failing mote", short + "node = [{ id = 2, command = ['sh', '-c', 'echo oops >&2; exit 4'] }]", "", exitFailed, `^$`, `^oops\nnode 2 .*exit status 4`},
 	} {
@@ -71,7 +75,7 @@ func TestSimJSONHasItsKeys(t *testing.T) {
 	}
 	for want, text := range map[string][]byte{
 		"acks alarms chip_violations cluster_time delivery error_us exchanges nodes nonce_reuses routes seed sync_rate virtual_seconds wall_seconds": []byte(o.stdout),
-		"desyncs drops error_us honest honest_path hops id routed running sync_rate synced time_parent":                       nodes[1],
+		"blacklisted desyncs drops error_us honest honest_path hops id routed running sync_rate synced time_parent":                                  nodes[1],
 
 		"max mean p99":         report["error_us"],
 		"complete_at_s":        report["routes"],
