@@ -22,8 +22,12 @@ type Axis struct {
 	Rows []string
 }
 
-// logFloor is the least value that stretches a logarithmic axis.
-const logFloor = 1e-3
+const (
+	// logFloor is the least value that stretches a logarithmic axis.
+	logFloor = 1e-3
+	// nearZero is how far down a zero stretches it, so as not to pass for a large value.
+	nearZero = 0.1
+)
 
 // scale maps values to pixels.
 type scale struct {
@@ -48,6 +52,9 @@ func (a *Axis) fit(values []float64, ticks float64) scale {
 			s.ticks = append(s.ticks, tick{float64(i), name})
 		}
 		return s
+	}
+	if a.Log && slices.Contains(values, 0) {
+		values = append(slices.Clone(values), nearZero)
 	}
 	values = slices.DeleteFunc(slices.Concat(values, a.Holds), func(v float64) bool { return !finite(v) || a.Log && v <= 0 })
 	if len(values) == 0 {

@@ -139,7 +139,7 @@ func (f *frame) place(top float64) {
 	for _, t := range f.y.ticks {
 		left = max(left, textWidth(t.text))
 	}
-	if left += 14; c.Y.Label != "" {
+	if left += 18; c.Y.Label != "" {
 		left += 18
 	}
 	f.x = c.X.fit(xs, max(2, math.Floor((f.Width-left)/70)))
@@ -148,12 +148,18 @@ func (f *frame) place(top float64) {
 
 func (f *frame) axes() {
 	x, y := &f.x, &f.y
+	// With lanes, a band says better than a line which row a mark is in.
+	for row := 0.0; f.chart.Dodge && int(row) < len(f.chart.Y.Rows); row += 2 {
+		f.add(element{Path: box(x.from, y.at(row-0.5), x.to-x.from, y.at(1)-y.at(0)), Fill: shade})
+	}
 	for _, t := range x.ticks {
 		f.add(element{Path: segment(x.at(t.value), y.to, x.at(t.value), y.from+4), Stroke: faint})
 		f.add(label(t.text, centred, x.at(t.value), y.from+14))
 	}
 	for _, t := range y.ticks {
-		f.add(element{Path: segment(x.from-4, y.at(t.value), x.to, y.at(t.value)), Stroke: faint})
+		if !f.chart.Dodge {
+			f.add(element{Path: segment(x.from-4, y.at(t.value), x.to, y.at(t.value)), Stroke: faint})
+		}
 		f.add(label(t.text, toLeft, x.from-8, y.at(t.value)))
 	}
 	f.add(element{Path: segment(x.from, y.to, x.from, y.from) + "H" + px(x.to), Stroke: muted})

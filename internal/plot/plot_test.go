@@ -32,6 +32,7 @@ func TestTicksAreRound(t *testing.T) {
 		{Axis{Tight: true}, []float64{0, 13.3}, "0 2 4 6 8 10 12"},
 		{Axis{Whole: true}, []float64{1, 3}, "1 2 3"},
 		{Axis{Log: true}, []float64{0, 0.4, 7, math.NaN()}, "0.1 0.2 0.5 1 2 5 10"},
+		{Axis{Log: true}, []float64{0, 5000}, "0.1 1 10 100 1,000 10,000"},
 		{Axis{Log: true}, []float64{1, 1e15}, "1 100 10,000 1,000,000 100,000,000 1e10 1e12 1e14"},
 	} {
 		var got []string

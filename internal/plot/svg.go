@@ -14,6 +14,7 @@ const (
 	ink   = "#1f2328"
 	muted = "#59636e"
 	faint = "#e4e8ec"
+	shade = "#f3f5f7"
 	paper = "#ffffff"
 	alarm = "#b3261e"
 )

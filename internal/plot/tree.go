@@ -121,7 +121,7 @@ func (l *layout) bands(d *Drawing, top float64, levels int) (at func(id int) (x,
 		case levels:
 			name = "no path"
 		}
-		d.add(element{Path: box(4, top, d.Width-8, height), Fill: "#f3f5f7"})
+		d.add(element{Path: box(4, top, d.Width-8, height), Fill: shade})
 		d.add(label(name, toRight, 10, top+pitch/2))
 		tops, top = append(tops, top), top+height+gap
 	}
