@@ -8,7 +8,7 @@ DEB_ARCHS ?= arm64 armhf amd64
 DEB_DIR ?= build/deb
 BUILD := CGO_ENABLED=0 go build -trimpath
 
-.PHONY: build demo test test-service race lint cross deb bench clean
+.PHONY: build demo test test-service race lint cross deb bench evaluate clean
 
 build:
 	$(BUILD) -o tschd ./cmd/tschd
@@ -43,6 +43,10 @@ deb: $(NFPM)
 
 bench:
 	go test -p 1 -run '^$$' -bench . -benchmem -timeout 1h ./...
+
+# Rewrites docs/evaluation.md, its plots and the README's figures. ONLY=NAME prints one experiment instead.
+evaluate:
+	go run ./internal/evaluate $(if $(SEEDS),-seeds $(SEEDS)) $(if $(ONLY),-only $(ONLY))
 
 clean:
 	rm -rf tschd build configs/demo/run
