@@ -94,6 +94,9 @@ func (c *Captor) rewrite(send *tsch.Command) (commands []tsch.Command) {
 		p = ipv6.NewICMP(p.Src(), dst, ipv6.RPLControl, code, body)
 	} else if _, port, data, ok := p.UDP(); ok && port == wire.Port && ipv6.EUI64Of(p.Src()) == self {
 		p = c.falsifyReport(p, data)
+	} else if option, ok := p.RPLOption(); ok && c.forger.rank != 0 {
+		option.RankError = false // which its true rank has set, and at which the next forger would drop the packet
+		p = p.WithRPLOption(option)
 	}
 	if to == lureAddress {
 		return nil

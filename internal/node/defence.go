@@ -20,8 +20,11 @@ const (
 	grace = 10 * time.Second
 	// settleTime lets the servo lock to a new source before the guard learns from it.
 	settleTime = 15 * time.Second
+	// longestPause in learning can be bridged by one fit. After longestAdrift, whatever time
+	// there is is better than a prediction.
+	longestPause, longestAdrift = 30 * time.Second, 2 * time.Minute
 	// lastResort is the hops that a distrusted neighbour adds to a path.
-	lastResort = 16
+	lastResort = 30
 )
 
 // defence is a member's side of SMTSF.
@@ -29,6 +32,7 @@ type defence struct {
 	guard     guard.Guard
 	base      tsch.Grid // perfect time, from which phases are counted
 	learned   radio.Instant
+	depth     int // in the DODAG, then
 	learnFrom radio.Instant
 	steeredAt radio.Instant
 	movedAt   radio.Instant // when the grid last stepped
@@ -39,6 +43,7 @@ type defence struct {
 	changedAt  radio.Instant // the parent
 	rejected   radio.EUI64
 	rejectedAt radio.Instant
+	upsetAt    radio.Instant // when a liar last kept it from its usual path
 	// doubtful is set while it follows a source that it does not trust, for want of another.
 	doubtful   bool
 	ownUpUntil radio.Instant
@@ -123,6 +128,7 @@ func (n *Node) onSample(e *tsch.Event) {
 	d.guard.Tolerance = max(n.cfg.Thresholds.TimeTolerance, 4*n.engine.Jitter)
 	agreed := d.guard.Observe(guard.Sample{
 		From: e.Peer, At: e.At, Offset: e.Offset, Grid: d.phase(e.Grid, e.At), Parent: e.Peer == n.uplink.parent,
+		Anchored: n.engine.Locked && d.heldSince == 0 && !d.doubtful && !n.adrift(),
 	})
 	p := d.peer(e.Peer, n.now)
 	p.trust.Timed(agreed)
@@ -158,7 +164,7 @@ func (n *Node) guardTime() {
 	}
 	if hold && reason != "" && d.rejected != parent {
 		d.guard.RollBack(parent)
-		d.rejected, d.rejectedAt = parent, n.now
+		d.rejected, d.rejectedAt, d.steeredAt = parent, n.now, 0
 		n.notify(TimeRejected, parent, reason)
 	}
 	if hold && n.mustYield() {
@@ -169,7 +175,7 @@ func (n *Node) guardTime() {
 		d.adoptedAt, d.rejected = 0, 0
 	}
 	if hold {
-		n.steer()
+		n.steer(d.rejectedAt >= d.heldSince)
 	} else if d.heldSince != 0 {
 		if d.heldSince = 0; d.rejectedAt > d.learned {
 			d.learnFrom = n.now.Add(settleTime)
@@ -177,21 +183,46 @@ func (n *Node) guardTime() {
 		n.order(tsch.Command{Op: tsch.OpHold})
 	}
 	n.setDoubt(!hold && reason != "" && n.taint(parent) != "", reason)
+	n.learn(hold, reason == "")
+}
 
-	e := &n.engine
-	if !hold && e.Locked && e.Offset.Abs() > judge.Off*d.guard.Tolerance/2 {
+// learn gives the guard the grid's latest phase, if that is the head's time as far as we know.
+func (n *Node) learn(holding, trusted bool) {
+	d, e := &n.defence, &n.engine
+	if !holding && e.Locked && e.Offset.Abs() > judge.Off*d.guard.Tolerance/2 {
 		if d.movedAt = e.Heard; !d.guard.CanPredict() { // what it has learned so far is of another time
 			d.guard.Restart()
 			d.learnFrom = n.now.Add(settleTime)
 		}
 	}
-	if e.Locked && reason == "" && !hold && e.Heard > d.learned && e.Heard >= d.learnFrom && n.cfg.Protection.SMTSF {
-		d.learned = e.Heard
+	if n.onDetour() || holding && !trusted {
+		d.upsetAt = n.now
+	}
+	if pause := n.now.Sub(d.learned); d.guard.CanPredict() && (holding || n.adrift() && pause < longestAdrift) {
+		if pause > longestPause {
+			d.guard.Break()
+		}
+		return
+	}
+	if e.Locked && trusted && !holding && e.Heard > d.learned && e.Heard >= d.learnFrom && n.cfg.Protection.SMTSF {
+		d.learned, d.depth = e.Heard, n.router.Member.Place().Depth
 		d.guard.Learn(e.Heard, d.phase(e.Grid, e.Heard))
-		if d.guard.Verdict(parent) != guard.Accepted { // by the head, or we only observe
+		if d.guard.Verdict(n.uplink.parent) != guard.Accepted { // by the head, or we only observe
 			d.guard.Restart()
 		}
 	}
+}
+
+// onDetour reports whether our rank has leapt, as it does below a parent of last resort.
+func (n *Node) onDetour() bool {
+	return n.defence.learned != 0 && n.router.Member.Place().Depth > n.defence.depth+lastResort/2
+}
+
+// adrift reports whether our time may not be coming from the head. Nodes that are repairing
+// their routes follow each other in loops, or a neighbour that is holding on by its crystal.
+func (n *Node) adrift() bool {
+	place := n.router.Member.Place()
+	return place.Parent == 0 || !place.Confirmed && n.now.Sub(n.defence.changedAt) < time.Minute || n.onDetour()
 }
 
 // mustYield reports whether holding on has gone as far as a crystal allows. If it is ours
@@ -203,13 +234,18 @@ func (n *Node) mustYield() bool {
 		source != nil && source.Verdict == guard.Disagrees && source.Offset.Abs() > n.network.Timeslot.RxWait/3 && n.now.Sub(d.heldSince) > time.Minute
 }
 
-// steer puts the grid where the guard predicts it.
-func (n *Node) steer() {
+// steer puts the grid where the guard predicts it or, while a new parent is only on probation,
+// leaves it to run on.
+func (n *Node) steer(predicted bool) {
 	d := &n.defence
 	if n.now.Sub(d.steeredAt) < 2*time.Second {
 		return
 	}
 	d.steeredAt = n.now
+	if !predicted {
+		n.order(tsch.Command{Op: tsch.OpHold, On: true, Grid: n.engine.Grid})
+		return
+	}
 	phase, rate := d.guard.Predict(n.now)
 	asn := n.engine.Grid.SlotAt(n.now)
 	n.order(tsch.Command{Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: asn, Start: d.base.At(asn, 0).Add(phase), Slot: d.base.Slot, Rate: rate}})

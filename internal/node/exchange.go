@@ -34,8 +34,9 @@ const (
 // just how late the request seemed, and the slot grid has taken the crystals' drift out already.
 // An answer that a stall has made late only aborts the exchange.
 type exchanges struct {
-	keyFor radio.EUI64
-	key    security.Key
+	keyFor   radio.EUI64
+	key      security.Key
+	keyAsked bool // for the present parent
 
 	peer          radio.EUI64 // that the rest is about
 	at            radio.Instant
@@ -136,9 +137,12 @@ func (n *Node) runExchanges() {
 		}
 		x.peer, x.at, x.nonce, x.aborts, x.passes, x.done, x.strayedAt = parent, n.now, 0, 0, 0, 0, 0
 		x.bound, x.ackLag, x.hinted, x.expected = pairwise.Bound{}, pairwise.Bound{}, 0, 0
-		if _, keyed := n.pairKey(parent); !keyed && n.cfg.Protection.SMTSF {
-			n.receipts.due(n)
-		}
+		x.keyAsked = false
+	}
+	// A network in repair changes parents often, and has no room for a key for each.
+	if _, keyed := n.pairKey(parent); !keyed && !x.keyAsked && n.cfg.Protection.SMTSF && n.parentHasSettled() {
+		x.keyAsked = true
+		n.receipts.due(n)
 	}
 	if n.now < x.at || !n.cfg.Protection.SMTSF || !n.engine.Locked {
 		return
@@ -223,6 +227,9 @@ func (n *Node) concludeExchange(nonce radio.ASN, e *wire.Exchange) {
 		return
 	}
 	delay, ceiling := pairwise.Exchange{Out: e.Out, Back: e.Back}.Delay(), n.cfg.Thresholds.MaxDelay
+	if !timed && delay < stockCeiling { // too little to have cost the ACK, and t1 is not sure
+		x.expected = 0
+	}
 	passed := x.bound.Check(delay, ceiling)
 	x.nonce = 0
 	x.done++

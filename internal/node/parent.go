@@ -22,6 +22,8 @@ const (
 	farewell = 5 * time.Second
 	// holdDownTime lets that reach its descendants.
 	holdDownTime = 30 * time.Second
+	// trialTime, and up to twice as much again, passes before a key for a new parent is asked for.
+	trialTime = 2 * time.Minute
 	// repairTime is what RPL needs to find another parent, if there is one.
 	repairTime = 15 * time.Second
 )
@@ -29,8 +31,9 @@ const (
 // uplink is where a member takes its time from. That is the sender of the beacon
 // that it joined, and then its RPL parent, so RPL's rules keep time free of cycles.
 type uplink struct {
-	parent  radio.EUI64
-	leaving bool // the parent has advertised noPath
+	parent    radio.EUI64
+	leaving   bool          // the parent has advertised noPath
+	settledAt radio.Instant // when a new parent's trial ends
 	// live is set once an ACK has shown that the beacons are no replay. Without keys nothing could.
 	live   bool
 	synced bool // in this stay
@@ -40,6 +43,7 @@ type uplink struct {
 	// cutOff is when it first did so since the head last acknowledged a route; else zero.
 	cutOff  radio.Instant
 	leaveAt radio.Instant
+	version uint8 // of the DODAG, when the head last became reachable
 
 	advertising bool
 	advertised  uint8
@@ -81,6 +85,7 @@ func (n *Node) onParentChange(c rpl.Change) {
 		}
 		if c.Peer != u.parent {
 			u.parent, u.leaving = c.Peer, false
+			u.settledAt = n.now.Add(trialTime + time.Duration(n.cfg.Rand.Int64N(int64(2*trialTime))))
 			n.order(tsch.Command{Op: tsch.OpFollow, Peer: c.Peer})
 			n.defence.adoptedAt, n.defence.changedAt = n.now, n.now
 			n.guardTime()
@@ -92,12 +97,21 @@ func (n *Node) onParentChange(c rpl.Change) {
 		n.notify(Detached, c.Peer, c.Reason)
 	case rpl.Reachable:
 		n.notify(Reachable, 0, "at "+n.router.Address().String())
-		u.cutOff = 0
+		// After a short repair the head still knows us, and the network has no room for telling it.
+		version := n.router.Member.Place().Version
+		known := u.cutOff != 0 && n.now.Sub(u.cutOff) < n.cfg.Thresholds.MemberTimeout/2 && n.reporter.started && version == u.version
+		u.cutOff, u.version = 0, version
 		n.endHoldover("the head is back")
-		n.reporter.restart(n)
-		n.receipts.due(n)
+		if n.reporter.restart(n); !known {
+			n.receipts.due(n)
+		}
 	default:
 	}
+}
+
+// parentHasSettled reports whether the parent is likely to stay.
+func (n *Node) parentHasSettled() bool {
+	return n.router.Member.Place().Confirmed && !n.engine.Crowded && (n.exchanges.keyFor == 0 || n.now >= n.uplink.settledAt)
 }
 
 // keepUplink leaves a network that has lost its head, and keeps our beacons true.
@@ -106,7 +120,11 @@ func (n *Node) keepUplink() {
 	orphaned := n.now.Sub(u.orphaned)
 	pathless := place.Parent == 0 && (u.leaving && orphaned > repairTime || u.orphaned != 0 && orphaned > n.cfg.Thresholds.SyncTimeout)
 	if cutOff := n.now.Sub(u.cutOff); u.cutOff != 0 { // a parent whose own path is stale is none
-		pathless = (pathless || cutOff > 2*n.cfg.Thresholds.SyncTimeout) && !n.outlasts(cutOff)
+		patience := 2 * n.cfg.Thresholds.SyncTimeout
+		if n.defence.upsetAt > u.cutOff { // then the head is not gone, but all are sending it new routes
+			patience *= 2
+		}
+		pathless = (pathless || cutOff > patience) && !n.outlasts(cutOff)
 	}
 	switch {
 	case !pathless:

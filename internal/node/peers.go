@@ -167,7 +167,7 @@ func (n *Node) keepPaths() {
 	d.peers = slices.DeleteFunc(d.peers, func(p *peer) bool { return n.now.Sub(p.heard) > peerMemory })
 
 	// A rank that has just become so high is that of a path through a last resort further up.
-	detour := n.router.Member.Place().Depth > lastResort && n.now.Sub(d.changedAt) < detourTime
+	detour := n.router.Member.Place().Depth > lastResort && n.now.Sub(d.changedAt) < detourTime && !n.engine.Crowded
 	if d.rejected != 0 || d.doubtful || detour {
 		n.seekPath()
 		return

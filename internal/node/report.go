@@ -14,6 +14,8 @@ const (
 	reportPeriod = 10 * time.Minute
 	// firstReport lets the servo learn the drift first.
 	firstReport = 15 * time.Second
+	// routeTime is how long a report gives way to the DAO for a new parent.
+	routeTime = 30 * time.Second
 	// reportGap is the least time between two reports, whoever wants them.
 	reportGap = 8 * time.Second
 )
@@ -63,7 +65,7 @@ func (n *Node) report() {
 		return
 	}
 	head, ok := n.Head()
-	if !ok {
+	if !ok || !n.router.Member.Place().Confirmed && n.now.Sub(n.defence.changedAt) < routeTime {
 		return
 	}
 	r.last, r.at = n.now, n.now.Add(n.jitter(reportPeriod))

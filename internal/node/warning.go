@@ -14,6 +14,8 @@ const (
 	warnedTime = 90 * time.Second
 	// checkTime is for the answers of the neighbours that a warning names.
 	checkTime = 4 * time.Second
+	// newsTime is how long the head may take a node for sound after it has leapt.
+	newsTime = 2 * time.Minute
 	// ownUpTime lets the neighbours learn from our beacons that our leap is an honest one.
 	ownUpTime = 8 * time.Second
 )
@@ -68,7 +70,14 @@ func (n *Node) bearsOut(witness radio.EUI64) bool {
 	if s := d.guard.Source(witness); s != nil && d.heldSince != 0 {
 		offset, at = s.Offset, s.At
 	}
-	leapt := d.guard.Verdict(witness) == guard.Impossible && !n.isRoot(witness)
+	lost := d.doubtful || d.heldSince != 0 && n.now.Sub(d.heldSince) > newsTime
 	return at != 0 && n.now.Sub(at) < time.Minute && offset.Abs() > judge.Off*d.guard.Tolerance/2 &&
-		(!leapt || d.doubtful)
+		(lost || n.isRoot(witness) || !n.suspects(witness, offset))
+}
+
+// suspects reports whether a witness seems to be in on a lie that the head has yet to hear of.
+func (n *Node) suspects(witness radio.EUI64, offset time.Duration) bool {
+	d, lately := &n.defence, n.now.Add(-newsTime)
+	escaped := d.heldSince == 0 && d.rejectedAt > lately
+	return d.guard.Verdict(witness) == guard.Impossible || d.guard.Abets(witness, lately) || escaped && d.guard.SidesWithLie(offset, lately)
 }

@@ -60,6 +60,9 @@ func (r *Router) route(p ipv6.Packet, a Arrival) {
 
 // arrive takes a packet with our address, which a source route may send further.
 func (r *Router) arrive(p ipv6.Packet, a Arrival) {
+	if r.Member != nil && p.Src() == r.Member.Place().Root {
+		r.Member.Descended(r.now, a.From)
+	}
 	onward, err := p.AdvanceRoute(r.Address())
 	switch {
 	case err != nil:

@@ -23,6 +23,7 @@ type daoState struct {
 	sequence   uint8
 	unproven   int // times that it has attached since the last DAO-ACK
 	everAcked  bool
+	confirmed  bool          // by a DAO-ACK, since the parent changed
 	at         radio.Instant // of the next DAO
 	wait       time.Duration // for the answer to the last; zero if none is awaited
 	validUntil radio.Instant // the route that the root has acknowledged
@@ -68,12 +69,26 @@ func (m *Member) onDAOAck(ack *message.DAOAck) {
 		m.search.askAt = m.holdUntil
 		return
 	}
+	life := lifetime(m.dio.Config.Lifetime, m.dio.Config)
+	m.confirmRoute(life)
+	d.wait, d.at = 0, m.now.Add(between(m.rand, life/2, life*5/6))
+}
+
+// Descended notes a packet of the root's that a neighbour has brought, for us or to pass on. From the
+// parent it shows that the root has our route, which a crowd can keep every DAO-ACK from doing.
+func (m *Member) Descended(now radio.Instant, from radio.EUI64) {
+	if m.now = now; m.parent != nil && m.parent.addr == from && !m.migrating && m.dao.everAcked && !m.dao.confirmed {
+		m.confirmRoute(min(lifetime(m.dio.Config.Lifetime, m.dio.Config), 5*longestWait))
+	}
+}
+
+func (m *Member) confirmRoute(life time.Duration) {
+	d := &m.dao
 	if m.now >= d.validUntil {
 		m.host.RPLChanged(Change{Kind: Reachable, Peer: m.parent.addr})
 	}
-	life := lifetime(m.dio.Config.Lifetime, m.dio.Config)
-	d.wait, d.validUntil, d.at = 0, m.now.Add(life), m.now.Add(between(m.rand, life/2, life*5/6))
-	if d.everAcked, d.unproven = true, 0; !m.trickle.running() {
+	d.validUntil = max(d.validUntil, m.now.Add(life))
+	if d.everAcked, d.confirmed, d.unproven = true, true, 0; !m.trickle.running() {
 		m.trickle.start(m.dio.Config, m.now, m.rand)
 	}
 }

@@ -34,6 +34,7 @@ type Member struct {
 	lowest    message.Rank
 	holdUntil radio.Instant // no parent is chosen before
 	luredAt   radio.Instant // when we last left a parent for a better one
+	sinkAt    radio.Instant // when lowest may next be raised without a repair
 	migrating bool          // parent is still that of the last version
 
 	crowded bool
@@ -63,6 +64,9 @@ type Place struct {
 	Version uint8
 	// Reachable is set while the root is known to have a route to the member.
 	Reachable bool
+	// Confirmed is set once the root has acknowledged the route through this parent, which
+	// was therefore no loop.
+	Confirmed bool
 
 	// These are valid once a DODAG has been heard.
 	Root   netip.Addr
@@ -77,6 +81,7 @@ func (m *Member) Place() Place {
 		p.Prefix, p.MinHop = m.dio.Prefix.Prefix, m.minHop()
 	}
 	if m.parent != nil {
+		p.Confirmed = m.dao.confirmed
 		p.Parent, p.ETX, p.RSSI, p.Depth = m.parent.addr, m.parent.etx, m.parent.rssi, m.level(m.dio.Rank)-1
 	}
 	return p

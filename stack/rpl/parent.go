@@ -32,9 +32,11 @@ func (m *Member) review() {
 	}
 	for _, n := range m.neighbours {
 		if m.Penalty != nil && n.rank != message.InfiniteRank {
-			n.penalty = int(m.Penalty(n.addr) * float64(m.minHop()))
+			const share = 16 // of the ranks that are left, so that a line of penalties has no end
+			n.penalty = min(int(m.Penalty(n.addr)*float64(m.minHop())), int(message.InfiniteRank-n.rank)/share)
 		}
 	}
+	m.sinkIfAlone()
 	best, trouble := m.best(), m.trouble()
 	switch p := m.parent; {
 	case best != nil && trouble != "":
@@ -49,6 +51,28 @@ func (m *Member) review() {
 		m.adopt(best, "it has a better path")
 	default:
 		m.updateRank()
+	}
+}
+
+// sinkIfAlone lets a member follow its path into a last resort if it has no other neighbours than
+// its children. Local repair would find nothing, and would cut them all off meanwhile.
+func (m *Member) sinkIfAlone() {
+	p := m.parent
+	if p == nil || m.migrating || m.now < m.sinkAt {
+		return
+	}
+	rank := m.rankThrough(p)
+	if rank == message.InfiniteRank || m.allows(rank) || m.level(rank)-m.level(m.dio.Rank) <= lastResortGain ||
+		slices.ContainsFunc(m.neighbours, func(n *neighbour) bool { return n != p && m.now >= n.childUntil }) {
+		return
+	}
+	m.dio.Rank, m.lowest = rank, rank
+	m.sinkAt = m.now.Add(poisonTime) // a loop, which would come round sooner, must still end
+	for _, n := range m.neighbours {
+		if n != p { // whose rank was made from our last
+			n.rank, n.correctAt = message.InfiniteRank, 0
+			m.correct(n)
+		}
 	}
 }
 
@@ -120,6 +144,7 @@ func (m *Member) adopt(n *neighbour, reason string) {
 	old := m.parent
 	m.parent, n.betterSince = n, 0
 	if n != old {
+		m.dao.confirmed = false
 		m.host.RPLChanged(Change{NewParent, n.addr, reason})
 	}
 	if old == nil {
@@ -134,8 +159,7 @@ func (m *Member) adopt(n *neighbour, reason string) {
 		m.announce()
 	}
 	m.migrating = false
-	m.dio.Rank = m.rankThrough(n)
-	m.lowest = min(m.lowest, m.dio.Rank)
+	m.setRank(m.rankThrough(n))
 	if old != nil && m.hasChildren() {
 		m.announce()
 	}
@@ -147,11 +171,20 @@ func (m *Member) adopt(n *neighbour, reason string) {
 func (m *Member) updateRank() {
 	rank := m.rankThrough(m.parent)
 	if change := int(rank) - int(m.dio.Rank); max(change, -change) >= m.minHop()/2 || int(m.dio.Rank) < int(m.parent.rank)+m.minHop() {
-		m.dio.Rank, m.lowest = rank, min(m.lowest, rank)
+		m.setRank(rank)
 		if change > 0 && m.hasChildren() {
 			m.announce()
 		}
 	}
+}
+
+// setRank spreads the news of a way round a parent of last resort, which others are waiting for.
+func (m *Member) setRank(rank message.Rank) {
+	if m.dio.Rank != message.InfiniteRank && m.level(m.dio.Rank)-m.level(rank) > lastResortGain {
+		m.announce()
+		m.trickle.reset(m.now, m.rand)
+	}
+	m.dio.Rank, m.lowest = rank, min(m.lowest, rank)
 }
 
 func (m *Member) hasChildren() bool {

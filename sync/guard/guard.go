@@ -21,6 +21,8 @@ const (
 	// confirm is the number of samples in a row that it takes to change a verdict on
 	// the parent, or to lift one: a single timestamp can be wild.
 	confirm = 2
+	// off is the number of tolerances that honest neighbours are never apart.
+	off = 3
 	// memory is how long a verdict stands without a new sample.
 	memory = 30 * time.Minute
 	// vouchTime is how long the head's word for a source outweighs our own clock.
@@ -78,28 +80,17 @@ type Guard struct {
 	Tolerance time.Duration
 
 	reference reference
+	successor *reference // being learned, since a Break
 	sources   []*Source
 	confirmed radio.Instant // the prediction, by the parent; zero once it has disagreed
-}
 
-// Learn adds a point of a grid that is following a source which the node trusts.
-func (g *Guard) Learn(at radio.Instant, phase time.Duration) { g.reference.add(point{at, phase}) }
-
-// CanPredict reports whether enough has been learned.
-func (g *Guard) CanPredict() bool { return g.reference.known() }
-
-// Predict returns where the grid should be, and how fast its phase grows.
-func (g *Guard) Predict(at radio.Instant) (time.Duration, radio.PPM) { return g.reference.predict(at) }
-
-// RollBack forgets what was learned while a parent may have been lying. A leap shows when
-// the lie began, so nearly all is kept, and the prediction has less far to reach.
-func (g *Guard) RollBack(parent radio.EUI64) {
-	const leap = 5 // tolerances
-	if s := g.Source(parent); s != nil && s.Verdict == Impossible && s.Offset.Abs() > leap*g.Tolerance && s.agreedAt > g.reference.origin.at {
-		g.reference.keepUntil(s.agreedAt.Add(-spacing * time.Second))
-	} else {
-		g.reference.rollBack()
-	}
+	// lie is the gravest offset that a parent has lately shown, and liar that parent, if it is rejected.
+	lie  reading
+	liar *Source
+	// followed is a parent that has agreed for a while. It is also the guide, as of guidedAt, if
+	// the grid is on it and it has its time from the head.
+	followed, guide *Source
+	guidedAt        radio.Instant
 }
 
 // Yield gives the prediction up for want of a source that agrees. If one of them is a known
@@ -114,16 +105,6 @@ func (g *Guard) Yield(liarKnown bool) {
 	g.Restart()
 }
 
-// Restart gives the prediction up, and with it the verdicts that rest on it alone.
-func (g *Guard) Restart() {
-	g.reference, g.confirmed = reference{}, 0
-	for _, s := range g.sources {
-		if s.agreedAt = 0; s.Verdict == Disagrees {
-			s.Verdict, s.bad = Accepted, 0
-		}
-	}
-}
-
 // Sample is one measurement of a source.
 type Sample struct {
 	From radio.EUI64
@@ -131,9 +112,11 @@ type Sample struct {
 	// Offset is the source's slot boundary minus the grid's, whose phase is Grid.
 	Offset, Grid time.Duration
 	Parent       bool
+	// Anchored says that the grid follows the parent, whose time seems to come from the head.
+	Anchored bool
 }
 
-// Observe takes a sample, and reports whether it agreed. Without a prediction it can
+// Observe takes a sample, and reports whether it agreed. With nothing to hold it against, it can
 // only be noted.
 func (g *Guard) Observe(m Sample) (agreed bool) {
 	s, offset := g.entry(m.From), m.Offset
@@ -141,18 +124,22 @@ func (g *Guard) Observe(m Sample) (agreed bool) {
 		predicted, _ := g.Predict(m.At)
 		offset += m.Grid - predicted
 	}
-	s.Offset, s.At = s.readings.Add(m.At, offset, 3*g.Tolerance)
+	s.Offset, s.At = s.readings.Add(m.At, offset, off*g.Tolerance)
 	s.lastAt = m.At
-	if !g.CanPredict() || m.At < s.vouchedFor {
+	defer g.noteGuide(s, m)
+	byGrid := g.guided(m.At) && s != g.guide && (!g.CanPredict() || g.successor != nil)
+	if m.At < s.vouchedFor || !g.CanPredict() && !byGrid {
 		return true
 	}
 
 	s.checked = m.At
-	limit := g.Tolerance + g.reference.doubt(m.At)
-	if s.Verdict != Accepted { // a prediction that is going stale must not pardon it
-		limit = min(limit*3/4, max(g.Tolerance, s.worst/2), 3*g.Tolerance)
+	if byGrid {
+		return g.holdAgainstGrid(s, m)
 	}
-	agreed = offset.Abs() <= limit
+	agreed = offset.Abs() <= g.limit(s, offset, m.At)
+	if s == g.liar && !agreed && s.Offset.Abs() > g.lie.offset.Abs()/2 {
+		g.lie = reading{s.At, s.Offset}
+	}
 	if m.Parent {
 		if g.confirmed = 0; agreed {
 			g.confirmed = m.At
@@ -166,6 +153,56 @@ func (g *Guard) Observe(m Sample) (agreed bool) {
 		s.disagree(m, offset, s.agreed-then, g.confirmed != 0 && m.At.Sub(g.confirmed) < recent/2 && s.Offset.Abs() > 2*(g.Tolerance+g.reference.doubt(m.At)))
 	}
 	return agreed
+}
+
+func (g *Guard) noteGuide(s *Source, m Sample) {
+	if m.Parent && s.Verdict == Accepted && s.good > 2*confirm {
+		g.followed = s
+	}
+	switch {
+	case !m.Parent:
+	case m.Anchored && s.Verdict == Accepted && m.Offset.Abs() <= g.Tolerance:
+		g.guide, g.guidedAt = s, m.At
+	case s == g.guide && !m.Anchored:
+		g.guide = nil
+	}
+}
+
+func (g *Guard) guided(at radio.Instant) bool {
+	return g.guide != nil && g.guide.Verdict == Accepted && at.Sub(g.guidedAt) < recent
+}
+
+// holdAgainstGrid judges a source by the parent's time, which is better than a stale prediction.
+func (g *Guard) holdAgainstGrid(s *Source, m Sample) (agreed bool) {
+	limit := off * g.Tolerance
+	if s.Verdict != Accepted {
+		limit = g.Tolerance
+	}
+	if m.Offset.Abs() <= limit {
+		s.agree(m.At, m.Grid+m.Offset)
+		return true
+	}
+	s.good, s.bad, s.Verdict = 0, s.bad+1, max(s.Verdict, Disagrees)
+	return false
+}
+
+// limit returns by how much a source may be off the prediction. The doubt grows about as fast as
+// a slow lie does, so it is not granted to one that is nearer to a known lie than to the prediction.
+func (g *Guard) limit(s *Source, offset time.Duration, at radio.Instant) time.Duration {
+	limit := g.Tolerance + g.reference.doubt(at)
+	lie := g.lie.offset
+	if s == g.liar || at.Sub(g.lie.at) > 2*recent {
+		lie = 0
+	}
+	sides := (offset - lie).Abs() < offset.Abs()
+	if sides && s != g.followed && at.Sub(g.lie.at) < recent {
+		return g.Tolerance
+	}
+	if s.Verdict == Accepted || s.Verdict == Disagrees && lie != 0 && !sides {
+		return limit
+	}
+	// A prediction that is going stale must not pardon it.
+	return min(limit*3/4, max(g.Tolerance, s.worst/2), off*g.Tolerance)
 }
 
 func (s *Source) agree(at radio.Instant, phase time.Duration) {
@@ -190,6 +227,19 @@ func (s *Source) disagree(m Sample, offset, was time.Duration, outvoted bool) {
 		verdict = Disagrees
 	}
 	s.Verdict = max(s.Verdict, verdict)
+}
+
+// Abets reports whether a source has the time of one that has been seen to leap since an instant.
+func (g *Guard) Abets(addr radio.EUI64, since radio.Instant) bool {
+	s := g.Source(addr)
+	return s != nil && slices.ContainsFunc(g.sources, func(l *Source) bool {
+		return l.Verdict == Impossible && l.agreedAt >= since && (s.Offset-l.Offset).Abs() < l.Offset.Abs()/3
+	})
+}
+
+// SidesWithLie reports whether an offset is the same way as a parent's lie since an instant.
+func (g *Guard) SidesWithLie(offset time.Duration, since radio.Instant) bool {
+	return g.lie.at >= since && (offset > 0) == (g.lie.offset > 0)
 }
 
 // Proven reports whether a source has agreed since an instant.

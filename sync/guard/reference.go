@@ -21,6 +21,10 @@ const (
 	// curveSpan is the history needed to fit the drift of the rate as well.
 	curveSpan = 80
 	maxCurve  = 0.1 // ppm/s
+	// leastReturn is a move towards the prediction that is no noise.
+	leastReturn = 12
+	// succession is the history that a new reference needs to replace one that was broken off.
+	succession = 60
 
 	// What a prediction may be off by, for each second and squared second ahead.
 	rateDoubt, curveDoubt = 0.1, 0.002
@@ -34,7 +38,8 @@ type point struct {
 // reference predicts the network's phase from the node's own crystal and its past.
 type reference struct {
 	points []point
-	used   int // of the first points, in the fit; 0 without one
+	used   int           // of the first points, in the fit; 0 without one
+	vetted radio.Instant // points up to here have outlasted a roll-back
 
 	origin point
 	coef   [3]float64 // µs, ppm and ppm/s over two, from origin
@@ -65,17 +70,44 @@ func (r *reference) add(p point) {
 	}
 }
 
+// cameBack reports whether a point is much nearer to the prediction than the last was.
+func (r *reference) cameBack(p point) bool {
+	return r.known() && micros(r.miss(r.points[len(r.points)-1]).Abs()-r.miss(p).Abs()) > leastReturn+4*r.rms
+}
+
+func (r *reference) miss(p point) time.Duration {
+	predicted, _ := r.predict(p.at)
+	return p.phase - predicted
+}
+
+// smooth reports whether the points are of one time, without a kink.
+func (r *reference) smooth(tolerance time.Duration) bool {
+	return r.rms < micros(tolerance)/10 && r.miss(r.points[len(r.points)-1]).Abs() < tolerance*3/4
+}
+
+func (r *reference) secondHalf() *reference {
+	half := &reference{}
+	for _, p := range r.points[len(r.points)/2:] {
+		half.add(p)
+	}
+	return half
+}
+
+// span returns the seconds that the points cover.
+func (r *reference) span() float64 { return r.points[len(r.points)-1].at.Sub(r.points[0].at).Seconds() }
+
 // rollBack drops the points that a lie may have touched.
 func (r *reference) rollBack() {
 	if r.used == len(r.points) || r.used == 0 {
 		return // nothing has been learned since the last
 	}
 	newest := r.origin.at
-	for r.used > 2*minPoints && newest.Sub(r.points[r.used-1].at).Seconds() < rollBack {
+	for r.used > 2*minPoints && r.points[r.used-1].at > r.vetted && newest.Sub(r.points[r.used-1].at).Seconds() < rollBack {
 		r.used--
 	}
 	r.points = r.points[:r.used]
 	r.fit()
+	r.vetted = r.origin.at
 }
 
 // keepUntil drops the points after an instant, and fits all the rest.
@@ -88,6 +120,7 @@ func (r *reference) keepUntil(at radio.Instant) {
 	}
 	r.points = r.points[:r.used]
 	r.fit()
+	r.vetted = r.origin.at
 }
 
 // fit is least squares, by polynomials that are orthogonal over the points.
