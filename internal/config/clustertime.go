@@ -28,7 +28,7 @@ func (p Protocol) IsClassic() bool { return slices.Contains(Protocols[1:], p) }
 
 // Limits on groups. Each voter has two cells in a round.
 const (
-	MaxGroups, MaxGroupSize, MaxSeats = 16, 64, 4
+	maxGroups, maxGroupSize, maxSeats = 16, 64, 4
 	maxCells                          = 800
 	maxClassicNodes                   = 250
 )
@@ -70,7 +70,7 @@ func (c *ClusterTime) Layout(network Network) clustertime.Layout {
 		l.Stride = uint8(c.Cells)
 		l.FillWithBeats()
 	case c.Groups == nil:
-		l.Stride = uint8(min(c.Cells, MaxGroupSize))
+		l.Stride = uint8(min(c.Cells, maxGroupSize))
 	default:
 		l.Groups = uint8(len(c.Groups))
 		for _, g := range c.Groups {
@@ -110,7 +110,7 @@ func readScenarioTime(t *tomlfile.Value, network Network, nodes int) ClusterTime
 }
 
 func readDaemonTime(t *tomlfile.Value, network Network) ClusterTime {
-	return readClusterTime(t, network, MaxGroupSize, func(group *tomlfile.Value) (addrs []radio.EUI64) {
+	return readClusterTime(t, network, maxGroupSize, func(group *tomlfile.Value) (addrs []radio.EUI64) {
 		for _, v := range group.List(`["0200000000000001", "0200000000000002"]`) {
 			if addr := readEUI64(v); slices.Contains(addrs, addr) {
 				v.Failf("%v is in the group twice", addr)
@@ -124,10 +124,11 @@ func readDaemonTime(t *tomlfile.Value, network Network) ClusterTime {
 
 // chooseClusterTime lets an emulated cluster keep its scenario's, unless the daemon has its own.
 func (d *Daemon) chooseClusterTime(t *tomlfile.Value) {
-	switch e := d.Emulation; {
-	case e != nil && !t.Present():
+	e := d.Emulation
+	switch scenarioHasOne := e != nil && e.Scenario.ClusterTime.Protocol != NoProtocol; {
+	case scenarioHasOne && !t.Present():
 		d.ClusterTime = e.Scenario.ClusterTime
-	case e != nil && e.Scenario.ClusterTime.Protocol != NoProtocol:
+	case scenarioHasOne:
 		t.Warnf("replaces the one in %s", e.Scenario.Path)
 	case e == nil && t.Present() && d.Node.Role == Member:
 		t.Warnf("has no effect on a member, which is told by its head")
@@ -143,7 +144,7 @@ func readClusterTime(t *tomlfile.Value, network Network, nodes int, readGroup fu
 		Cells:        tomlfile.Int(t.Get("cells"), min(nodes, maxClassicNodes), 1, maxClassicNodes),
 		Round:        t.Get("round").Duration(10*time.Second, minPeriod, 10*time.Minute),
 		Quorum:       tomlfile.Float(t.Get("quorum"), 0.75, 0.51, 1),
-		BridgeWeight: tomlfile.Int(t.Get("bridge_weight"), 0, 0, MaxGroupSize),
+		BridgeWeight: tomlfile.Int(t.Get("bridge_weight"), 0, 0, maxGroupSize),
 		MaxSteer:     tomlfile.Float[radio.PPM](t.Get("max_steer_ppm"), 10, 0, 100),
 		Holdover:     t.Get("holdover").Duration(time.Hour, 0, 6*time.Hour),
 		Indicator:    t.Get("indicator").Bool(false),
@@ -151,12 +152,12 @@ func readClusterTime(t *tomlfile.Value, network Network, nodes int, readGroup fu
 	seats := map[radio.EUI64]int{}
 	for _, item := range t.Get("groups").List("[[1, 2, 3, 4], [4, 5, 6, 7]]") {
 		group := readGroup(item)
-		if len(group) == 0 || len(group) > MaxGroupSize {
-			item.Failf("a group needs at least one node, and at most %d", MaxGroupSize)
+		if len(group) == 0 || len(group) > maxGroupSize {
+			item.Failf("a group needs at least one node, and at most %d", maxGroupSize)
 		}
 		for _, addr := range group {
-			if seats[addr]++; seats[addr] > MaxSeats {
-				item.Failf("%v is in more than %d groups", addr, MaxSeats)
+			if seats[addr]++; seats[addr] > maxSeats {
+				item.Failf("%v is in more than %d groups", addr, maxSeats)
 			}
 		}
 		c.Groups = append(c.Groups, group)
@@ -166,8 +167,8 @@ func readClusterTime(t *tomlfile.Value, network Network, nodes int, readGroup fu
 }
 
 func checkRound(t *tomlfile.Value, c *ClusterTime, network Network) {
-	if l := c.Layout(network); len(c.Groups) > MaxGroups || 2*int(l.Groups)*int(l.Stride) > maxCells || l.Span() > tsch.ExtraSlots {
-		t.Get("groups").Failf("too many: at most %d groups, and their number times the largest one's size at most %d", MaxGroups, maxCells/2)
+	if l := c.Layout(network); len(c.Groups) > maxGroups || 2*int(l.Groups)*int(l.Stride) > maxCells || l.Span() > tsch.ExtraSlots {
+		t.Get("groups").Failf("too many: at most %d groups, and their number times the largest one's size at most %d", maxGroups, maxCells/2)
 	} else if err := c.Check(network); err != nil {
 		t.Get("round").Failf("%v", err)
 	}

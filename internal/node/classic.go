@@ -45,12 +45,11 @@ func (n *Node) planClassic(p *beatPlan) {
 func (n *Node) hearClassic(e *tsch.Event, body []byte) {
 	k := &n.time
 	for cell := range k.rules.Stride {
-		switch e.ASN {
-		case k.rules.SeatSlot(k.round, 0, cell):
+		if e.ASN == k.rules.SeatSlot(k.round, 0, cell) {
 			if k.neighbours[cell] = k.round; k.open {
 				k.holdover.offsets = append(k.holdover.offsets, e.Offset-n.engine.Latency)
 			}
-		case k.rules.Slot(k.round, k.beat, 0, cell):
+		} else if e.ASN == k.rules.Slot(k.round, k.beat, 0, cell) {
 			if k.neighbours[cell] = k.round; k.open {
 				k.protocol.Hear(clustertime.Message{From: e.Peer, Cell: cell, At: e.At.Add(-n.engine.Latency), Body: body})
 			}

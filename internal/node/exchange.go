@@ -22,8 +22,8 @@ const (
 	delayMemory = 10 * time.Minute
 	// stockCeiling caps the delay that a parent which cannot exchange may show by its ACKs.
 	stockCeiling = 60 * time.Microsecond
-	// nearMiss is how far over the bound an abort counts neither for a path nor against it.
-	nearMiss = 3 * time.Microsecond
+	// lostAcks stands for a delay of which it is only known that ACKs miss their window.
+	lostAcks = time.Hour
 	// leastSlip is the lateness of our own frame that is more than its timestamp's noise.
 	leastSlip = 10 * time.Microsecond
 )
@@ -38,9 +38,9 @@ type exchanges struct {
 	key      security.Key
 	keyAsked bool // for the present parent
 
-	peer          radio.EUI64 // that the rest is about
-	at            radio.Instant
-	nonce         radio.ASN // of the request that is out; 0 for none
+	peer          radio.EUI64   // that the rest is about
+	at, askedAt   radio.Instant // of the next request, and the last
+	nonce         radio.ASN     // of the request that is out; 0 for none
 	bound, ackLag pairwise.Bound
 	aborts        int
 	passes        int
@@ -113,7 +113,7 @@ func (n *Node) noteSample(e *tsch.Event) {
 		return
 	}
 	if _, keyed := n.pairKey(e.Peer); keyed && x.done > 0 {
-		if e.Late/2 > x.bound.Limit(n.cfg.Thresholds.MaxDelay) && x.nonce == 0 {
+		if e.Late/2 > x.bound.Limit(n.cfg.Thresholds.MaxDelay) && x.nonce == 0 && x.aborts < strikes && n.now.Sub(x.askedAt) > firstReceiptWait {
 			x.at = min(x.at, n.now)
 		}
 	} else if learned := x.ackLag.Learned(); learned || e.Late.Abs() < 2*stockCeiling {
@@ -131,9 +131,12 @@ func (n *Node) suspectDelay(peer radio.EUI64, delay time.Duration) {
 func (n *Node) runExchanges() {
 	x, parent := &n.exchanges, n.uplink.parent
 	if x.peer != parent {
-		const answerTime = 3 * time.Second
-		if x.nonce != 0 && x.strayedAt != 0 && n.now.Sub(x.strayedAt) < answerTime {
-			return // the last parent's answer may tell why it was left
+		// A last exchange may tell why that parent had to be left.
+		if x.strayedAt != 0 && n.now.Sub(x.strayedAt) < exchangePeriod && !n.isDelayed(x.peer) {
+			if n.now >= min(x.at, x.askedAt.Add(firstReceiptWait)) {
+				n.ask(firstReceiptWait)
+			}
+			return
 		}
 		x.peer, x.at, x.nonce, x.aborts, x.passes, x.done, x.strayedAt = parent, n.now, 0, 0, 0, 0, 0
 		x.bound, x.ackLag, x.hinted, x.expected = pairwise.Bound{}, pairwise.Bound{}, 0, 0
@@ -154,9 +157,15 @@ func (n *Node) runExchanges() {
 	if x.aborts > 0 && x.aborts < strikes {
 		period = firstReceiptWait
 	}
-	if _, keyed := n.pairKey(parent); keyed {
-		x.at, x.nonce, x.expected = n.now.Add(n.jitter(period)), n.newNonce(), x.hinted
-		n.passExchange(&wire.Exchange{Path: []radio.EUI64{n.cfg.Addr, parent}}, x.nonce, parent)
+	n.ask(period)
+}
+
+// ask begins an exchange, and plans the next.
+func (n *Node) ask(period time.Duration) {
+	x := &n.exchanges
+	if _, keyed := n.pairKey(x.peer); keyed {
+		x.at, x.askedAt, x.nonce, x.expected = n.now.Add(n.jitter(period)), n.now, n.newNonce(), x.hinted
+		n.passExchange(&wire.Exchange{Path: []radio.EUI64{n.cfg.Addr, x.peer}}, x.nonce, x.peer)
 	}
 }
 
@@ -178,7 +187,7 @@ func (n *Node) takeExchange(from radio.EUI64, message []byte) (dropped string) {
 	key, ok := n.pairKey(from)
 	nonce, body, err := wire.Open(message, key)
 	if !ok || err != nil || arrival.Peer != from {
-		return dropForged
+		return "exchange_unkeyed" // which is also what becomes of a former parent's late answer
 	}
 	e, err := wire.ParseExchange(body)
 	i, step := slices.Index(e.Path, n.cfg.Addr), 1
@@ -250,13 +259,11 @@ func (n *Node) judgeDelay(passed bool, delay, limit time.Duration) {
 		}
 		return
 	}
-	if delay > 0 && delay < limit+nearMiss {
-		return
-	}
 	// A plain case must not wait: the parent is about to be left, and the cause would go unnamed.
-	// A host's stalls are as gross, but no two are alike.
+	// A host's stalls are as gross, but no two are alike, and they do not explain lost ACKs.
 	const gross = 2
-	if x.aborts, x.passes, x.hinted = x.aborts+1, 0, delay; delay > gross*limit && (delay-x.expected).Abs() < limit {
+	borneOut := (delay-x.expected).Abs() < limit || x.expected == lostAcks && 2*delay > n.network.Timeslot.AckWait/3
+	if x.aborts, x.passes, x.hinted = x.aborts+1, 0, delay; delay > gross*limit && borneOut {
 		x.aborts = strikes
 	}
 	if x.aborts < strikes {

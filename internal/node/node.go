@@ -257,7 +257,7 @@ func (n *Node) onSent(e *tsch.Event) {
 		n.tryNextKey()
 	}
 	if !e.Acked && !n.engine.Crowded {
-		n.suspectDelay(e.Peer, 0)
+		n.suspectDelay(e.Peer, lostAcks)
 	}
 	n.defence.sent(e.Peer, e.Acked)
 	n.router.Member.Sent(n.now, e.Peer, int(e.Attempts), e.Acked)

@@ -157,14 +157,13 @@ func (n *Node) concludeProbe(nonce radio.ASN, e pairwise.Exchange) {
 	p := n.prober.probes[i]
 	n.prober.probes = slices.Delete(n.prober.probes, i, i+1)
 
-	hops := time.Duration(p.Hops)
-	limit, tolerance := hops*queueing, e.Delay()+judge.Off*n.cfg.Thresholds.TimeTolerance
+	limit, tolerance := time.Duration(p.Hops)*queueing, e.Delay()+judge.Off*n.cfg.Thresholds.TimeTolerance
 	passed := e.Delay() <= limit
 	if m := n.members.entries[p.Node]; m != nil && p.Method == SDM {
 		if m.pathHops != p.Hops {
 			m.pathBound = pathBound{pathHops: p.Hops}
 		}
-		ceiling := hops * n.cfg.Thresholds.MaxDelay
+		ceiling := time.Duration(p.Hops) * n.cfg.Thresholds.MaxDelay
 		limit = m.bound.Limit(ceiling)
 		passed = m.bound.Check(e.Delay(), ceiling)
 	}

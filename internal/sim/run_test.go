@@ -72,7 +72,7 @@ func launch(tb testing.TB, seed uint64, scenario *config.Scenario) *run {
 	}
 	tb.Cleanup(func() {
 		r.Close()
-		if tb.Failed() {
+		if _, isBenchmark := tb.(*testing.B); tb.Failed() && !isBenchmark {
 			tb.Logf("the last notices of seed %d:\n%s", seed, r.tail())
 		}
 	})

@@ -9,8 +9,9 @@ import (
 const (
 	// The pause between two requests grows while the last prediction was within rtspGood, and
 	// halves when it was beyond twice that.
-	rtspGood     = 3 * time.Microsecond
-	longestPause = 16 // rounds
+	rtspGood = 3 * time.Microsecond
+	// A prediction may be good by luck, while the wander is at a turn.
+	longestPause = 40 * time.Second
 )
 
 // rtsp is the recursive time synchronisation protocol. A node asks only when its drift demands
@@ -38,7 +39,7 @@ func (r *rtsp) hear(h *heard) {
 	}
 	switch miss := p.time.Sub(r.clock.Target(p.at)).Abs(); {
 	case miss < rtspGood:
-		r.pause = min(r.pause+1, longestPause)
+		r.pause = min(r.pause+1, int(longestPause/max(r.Round, 1)))
 	case miss > 2*rtspGood:
 		r.pause /= 2
 	}

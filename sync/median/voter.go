@@ -117,7 +117,8 @@ func (v *Voter) Hear(m clustertime.Message) {
 
 // Conclude implements clustertime.Protocol.
 func (v *Voter) Conclude(now radio.Instant, nodes int) clustertime.Outcome {
-	ballots := append(v.ballots, ballot{rate: v.rate(), rated: true, Vote: Vote{Steer: ppb(v.steer), Wish: ppb(v.Wish), Locked: v.locked}, head: v.IsHead})
+	ballots := v.ballots
+	ballots = append(ballots, ballot{rate: v.rate(), rated: true, Vote: Vote{Steer: ppb(v.steer), Wish: ppb(v.Wish), Locked: v.locked}, head: v.IsHead})
 	v.ballots = nil
 	for addr, p := range v.peers {
 		if now.Sub(p.at) > ratioRounds*v.Round {

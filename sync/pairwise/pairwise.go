@@ -25,7 +25,7 @@ const (
 	memory = 32 // exchanges
 	// leastMargin covers the usual spike in a timestamp's latency, which is too rare to show
 	// in the deviation and too common to abort on.
-	leastMargin = 6 * time.Microsecond
+	leastMargin = 8 * time.Microsecond
 	// learning is the number of exchanges before which only the cap holds.
 	learning = 4
 )

@@ -30,7 +30,7 @@ func learned(mean, deviation, ceiling time.Duration) *Bound {
 
 func TestBoundIsTheMeanPlusAMarginUnderItsCap(t *testing.T) {
 	for name, c := range map[string]struct{ mean, deviation, ceiling, low, high time.Duration }{
-		"quiet":    {4 * us, us / 2, 15 * us, 9500, 10500},
+		"quiet":    {4 * us, us / 2, 15 * us, 11500, 12500},
 		"noisy":    {4 * us, 8 * us, 100 * us, 20 * us, 36 * us},
 		"poisoned": {14 * us, us / 4, 15 * us, 15 * us, 15 * us},
 	} {

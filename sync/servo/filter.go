@@ -8,8 +8,9 @@ const (
 	states
 )
 
-// latencyWander is the variance that latency gains in a second, in µs².
-const latencyWander = 1e-5
+// latencyWander is the variance that latency gains in a second, in µs². It is more than a host's
+// own, so that a delay that creeps up in one direction moves the grid by only half.
+const latencyWander = 2e-3
 
 // filter is a Kalman filter over errors. Each estimate of offset and rate is
 // applied to the grid at once, so only their covariance is kept.

@@ -79,6 +79,7 @@ type Servo struct {
 
 	doubts  [patience]float64 // the errors of rejected samples
 	doubted int
+	refused [2]int // samples of each Kind in a row
 }
 
 // Start begins with a grid that was just set by one frame of the source.
@@ -111,8 +112,13 @@ func (s *Servo) Update(m Sample) (c Correction, accepted bool) {
 	score := miss / math.Sqrt(s.variance(sign)+s.noise[m.Kind])
 	s.adapt(m.Kind, score)
 	if math.Abs(score) > gate {
+		// While the other kind agrees, this would be shut out for good.
+		if s.refused[m.Kind]++; s.refused[m.Kind] > 1 && s.doubted == 0 {
+			s.widen(joinLatency, 0, joinLatency)
+		}
 		return s.doubt(miss)
 	}
+	s.refused[m.Kind] = 0
 
 	step, rate := s.correct(miss, sign, s.noise[m.Kind])
 	s.doubted, s.accepted = 0, m.At
@@ -149,7 +155,8 @@ func (s *Servo) doubt(miss float64) (c Correction, convinced bool) {
 	if s.locked {
 		rate = min(rate, 2*math.Abs(median)/max(shortestBase, s.at.Sub(s.accepted).Seconds()))
 	}
-	s.forget(joinOffset, rate, 0)
+	// Or only one direction has become slower, and the truth is halfway.
+	s.forget(joinOffset, rate, min(math.Abs(median), joinLatency))
 	return Correction{Step: micros(median)}, true
 }
 

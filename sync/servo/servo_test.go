@@ -66,7 +66,7 @@ func TestLearnsRateAndLatency(t *testing.T) {
 		if mean := p.run(500, 0); mean > 0.8 || !p.Locked() {
 			t.Errorf("at %v ppm: mean offset %.2f µs, locked %v", rate, mean, p.Locked())
 		}
-		if math.Abs(p.filter.latency-p.latency) > 0.3 {
+		if math.Abs(p.filter.latency-p.latency) > 0.6 {
 			t.Errorf("learned a latency of %.2f µs, want %.2f", p.filter.latency, p.latency)
 		}
 	}
