@@ -39,7 +39,7 @@ type Network struct {
 	Timeslot  frame.Timeslot
 	Schedule  Schedule
 	Slotframe int // the length of the minimal schedule, in slots
-	// IdleListening has an Orchestra head listen in the slots that it has no use for.
+	// IdleListening has a head, and in a crowd the members too, listen beyond the schedule.
 	IdleListening bool
 	Hopping       frame.Hopping
 	EBPeriod      time.Duration

@@ -20,21 +20,23 @@ const (
 	charterPeriod = time.Second
 	// Briefings are paced, and one that brings no receipt is sent again ever more rarely.
 	briefingGap, firstBriefingWait, longestBriefingWait = 500 * time.Millisecond, 12 * time.Second, 10 * time.Minute
+	// briefingRoom keeps fragments from ageing in the queue, since the loss of one wastes the rest.
+	briefingRoom = 4
 	// noticeRounds is how long the members get to take their seats in a new term.
 	noticeRounds = 3
 )
 
 // secretary is the head's running of cluster time: it gives out seats and timetables.
 type secretary struct {
-	authority   *ballot.Authority
-	master      security.Key
-	rules       wire.Rules
-	first       uint32 // of the seats now given
-	reviewAt    radio.Instant
-	briefAt     radio.Instant
-	waiting     []radio.EUI64
-	system      systemClock
-	timetableAt radio.Instant
+	authority               *ballot.Authority
+	master                  security.Key
+	rules                   wire.Rules
+	first                   uint32 // of the seats now given
+	reviewAt                radio.Instant
+	briefAt                 radio.Instant
+	waiting                 []radio.EUI64
+	system                  systemClock
+	timetableAt, enrolledAt radio.Instant
 }
 
 // briefed is what the secretary keeps for each member.
@@ -66,12 +68,12 @@ func (n *Node) runSecretary() {
 		}
 		for _, addr := range n.members.addresses() {
 			m := n.members.entries[addr]
-			if wait := min(firstBriefingWait<<min(m.tries, 6), longestBriefingWait); m.synced && n.isBehind(m) && n.now.Sub(m.briefedAt) > wait {
+			if wait := min(firstBriefingWait<<min(m.tries/3, 6), longestBriefingWait); m.synced && n.isBehind(m) && n.now.Sub(m.briefedAt) > wait {
 				s.queue(addr)
 			}
 		}
 	}
-	if n.now >= s.briefAt && len(s.waiting) > 0 && n.queued < controlRoom {
+	if n.now >= s.briefAt && len(s.waiting) > 0 && n.queued < briefingRoom {
 		s.briefAt = n.now.Add(briefingGap)
 		n.brief(s.waiting[0])
 		s.waiting = s.waiting[1:]
@@ -209,7 +211,11 @@ func (n *Node) takeReceipt(from radio.EUI64, message []byte) (dropped string) {
 	if r.Delayed != 0 && r.Delayed != m.receipt.Delayed {
 		n.recordAlarm(Alarm{ASN: n.asn, Node: r.Delayed, Kind: AlarmDelay, Reason: "frames between it and " + from.String() + " are being delayed"})
 	}
-	m.asked, m.receipt, m.tries = true, r, 0
+	crossed := m.tries > 0 && r.Charter == m.receipt.Charter && r.Timetable == m.receipt.Timetable && n.now.Sub(m.briefedAt) < firstBriefingWait/2
+	if m.asked, m.receipt = true, r; crossed { // a briefing that is on its way
+		return ""
+	}
+	m.tries = 0
 	if !acknowledges || n.isBehind(m) {
 		n.secretary.queue(from)
 	}
@@ -247,6 +253,6 @@ func (n *Node) enrol(addr radio.EUI64) bool {
 	if n.cfg.ClusterTime.Grouping() != nil || slices.Contains(term.Voters, addr) || len(term.Voters) >= int(n.secretary.rules.Stride) {
 		return true
 	}
-	term.Voters = append(slices.Clone(term.Voters), addr)
+	term.Voters, n.secretary.enrolledAt = append(slices.Clone(term.Voters), addr), n.now
 	return n.storeTerm(term)
 }

@@ -47,11 +47,11 @@ func (n *Node) hearClassic(e *tsch.Event, body []byte) {
 	for cell := range k.rules.Stride {
 		if e.ASN == k.rules.SeatSlot(k.round, 0, cell) {
 			if k.neighbours[cell] = k.round; k.open {
-				k.holdover.offsets = append(k.holdover.offsets, e.Offset-n.engine.Latency)
+				k.holdover.offsets = append(k.holdover.offsets, e.Offset-k.latency)
 			}
 		} else if e.ASN == k.rules.Slot(k.round, k.beat, 0, cell) {
 			if k.neighbours[cell] = k.round; k.open {
-				k.protocol.Hear(clustertime.Message{From: e.Peer, Cell: cell, At: e.At.Add(-n.engine.Latency), Body: body})
+				k.protocol.Hear(clustertime.Message{From: e.Peer, Cell: cell, At: e.At.Add(-k.latency), Body: body})
 			}
 		}
 	}

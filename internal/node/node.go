@@ -138,7 +138,8 @@ func New(cfg Config, host Host) (*Node, error) {
 func engineNetwork(c config.Network) (n tsch.Network, err error) {
 	n = tsch.Network{
 		PAN: c.PAN, Level: c.Security, CCA: c.CCA, Timeslot: c.Timeslot, Hopping: c.Hopping,
-		Orchestra: c.Schedule == config.Orchestra, IdleListening: c.IdleListening, EBPeriod: c.EBPeriod, KeepAlive: c.KeepAlive,
+		Orchestra: c.Schedule == config.Orchestra, IdleListening: c.IdleListening, Spill: c.IdleListening,
+		EBPeriod: c.EBPeriod, KeepAlive: c.KeepAlive,
 	}
 	if !n.Orchestra {
 		n.Slotframe, err = tsch.MinimalSlotframe(uint16(c.Slotframe))

@@ -33,7 +33,7 @@ func (n *Node) sendReceipt() {
 		return
 	}
 	if r.at = 0; r.wait > 0 {
-		r.at, r.wait = n.now.Add(r.wait+n.jitter(r.wait)/2), min(2*r.wait, longestReceiptWait)
+		r.at, r.wait = n.now.Add(r.wait+n.jitter(r.wait)/2), min(r.wait+r.wait/3, longestReceiptWait)
 	}
 	receipt := wire.Receipt{Charter: k.rules.ID, Timetable: k.timetable.Version, Following: !k.voting, Delayed: n.exchanges.untold}
 	if k.stale {

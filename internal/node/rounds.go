@@ -62,6 +62,9 @@ func (n *Node) planSend(p *beatPlan, asn radio.ASN, kind, group byte, body []byt
 func (n *Node) planBeat(round uint32, beat int) {
 	k := &n.time
 	k.round, k.beat, k.open = round, beat, round >= k.rules.FirstRound
+	if beat == 0 {
+		n.learnLatency()
+	}
 	p := beatPlan{extra: tsch.Extra{From: k.rules.Slot(round, beat, 0, 0)}}
 	if k.isClassic() {
 		n.planClassic(&p)
@@ -74,13 +77,23 @@ func (n *Node) planBeat(round uint32, beat int) {
 	}
 }
 
+// learnLatency takes the median of the servo's recent estimates, since any change of parent or
+// of path can shake a single one by several microseconds.
+func (n *Node) learnLatency() {
+	const kept = 63
+	if k := &n.time; len(k.latencies) == 0 || n.uplink.cutOff == 0 && k.holdover.since == 0 {
+		k.latencies = append(k.latencies[max(0, len(k.latencies)+1-kept):], n.engine.Latency)
+		k.latency = median.Median(k.latencies)
+	}
+}
+
 func (k *timekeeper) showsSeats() bool {
 	return k.round < k.rules.FirstRound+earlyRounds || k.round%seatPeriod == 0
 }
 
 func (n *Node) planVotes(p *beatPlan) {
 	k, rules := &n.time, &n.time.rules
-	own, size := k.boxes[0].Seat().Group, k.boxes[0].Size(k.round)
+	own, size := k.boxes[0].Seat().Group, k.groupSize()
 	for cell := range rules.Stride {
 		if k.open && int(cell) < size && k.protocol.Listens(cell) {
 			p.extra.Add(rules.Slot(k.round, 0, own, cell))
@@ -138,9 +151,9 @@ func (n *Node) hearVote(e *tsch.Event, sealed []byte) error {
 		body, seat, err := box.Open(e.Peer, cell, k.round, e.ASN, sealed)
 		if err == nil {
 			k.protocol.Hear(clustertime.Message{
-				From: e.Peer, Cell: cell, At: e.At.Add(-n.engine.Latency), Head: e.Peer == n.headAddress(), Bridge: seat.Bridge, Body: body,
+				From: e.Peer, Cell: cell, At: e.At.Add(-k.latency), Head: e.Peer == n.headAddress(), Bridge: seat.Bridge, Body: body,
 			})
-			k.holdover.offsets = append(k.holdover.offsets, e.Offset-n.engine.Latency)
+			k.holdover.offsets = append(k.holdover.offsets, e.Offset-k.latency)
 		}
 		return err
 	}
@@ -156,7 +169,7 @@ func (n *Node) headAddress() radio.EUI64 {
 
 func (n *Node) concludeRound() {
 	k := &n.time
-	was, size := k.outcome, k.boxes[0].Size(k.round)
+	was, size := k.outcome, k.groupSize()
 	k.open, k.outcome = false, k.protocol.Conclude(n.now, size)
 	if k.outcome.Agreed {
 		k.voting, k.failures, k.agreedAt, k.skew = true, 0, n.now, 0

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/sync/clustertime"
@@ -72,6 +73,10 @@ func (n *Node) reviewTimetable() {
 	current, _ := n.byTimetable(start)
 	unset := k.timetable.Version == 0 || !k.voting && system.Sub(current).Abs() > farFromSystem
 	unset = unset || k.voting && s.timetableAt < k.agreedAt && current.Sub(k.clock.Target(start)).Abs() > time.Millisecond
+	voters := n.votersOfAll()
+	if voters != k.timetable.Voters && n.now.Sub(s.enrolledAt) > earlyTimetable {
+		period = 0
+	}
 	if s.system.at == 0 || !unset && n.now.Sub(s.timetableAt) < period {
 		return
 	}
@@ -83,10 +88,17 @@ func (n *Node) reviewTimetable() {
 		current, rate = system, s.system.rate
 	}
 	s.timetableAt = n.now
-	k.timetable = wire.Timetable{Version: k.timetable.Version%255 + 1, ASN: n.asn, Time: current, Rate: int32((rate + grid.Rate) * 1000)}
+	k.timetable = wire.Timetable{Version: k.timetable.Version%255 + 1, ASN: n.asn, Time: current, Voters: voters, Rate: int32((rate + grid.Rate) * 1000)}
 	if k.timetable.Version == 1 && !k.running { // unlike that of the last run, most likely
 		k.timetable.Version += uint8(n.cfg.Rand.IntN(255))
 	}
+}
+
+func (n *Node) votersOfAll() uint8 {
+	if n.cfg.ClusterTime.Protocol != config.Median || n.cfg.ClusterTime.Groups != nil {
+		return 0
+	}
+	return uint8(len(n.ledger.state.Term.Voters))
 }
 
 // steerVoters asks the group to move towards the system clock. It is only a wish, and each

@@ -37,6 +37,8 @@ type timekeeper struct {
 	voter     *median.Voter
 	protocol  clustertime.Protocol
 
+	latency    time.Duration // of a timestamp
+	latencies  []time.Duration
 	neighbours map[uint8]uint32 // of a classic protocol: by cell, the round last heard in
 
 	round    uint32 // the last that was planned
@@ -67,9 +69,18 @@ func (n *Node) isResuming() bool {
 // Knock moves the node's cluster clock from outside, as a fault would.
 func (n *Node) Knock(by time.Duration) {
 	k := &n.time
-	if k.clock.Step(n.now, by, k.clock.Rate()); !k.voting {
+	if k.clock.Step(n.now, by, k.clock.Rate()); !k.voting && !n.hasBegun() {
 		k.skew += by
 	}
+}
+
+func (n *Node) hasBegun() bool {
+	r := &n.time.rules
+	return r.ID != 0 && r.RoundAt(n.asn) >= r.FirstRound
+}
+
+func (k *timekeeper) groupSize() int {
+	return max(k.boxes[0].Size(k.round), min(int(k.timetable.Voters), int(k.rules.Stride)))
 }
 
 // keepTime runs the rounds, or follows the head.
@@ -97,7 +108,11 @@ func (n *Node) byTimetable(at radio.Instant) (clustertime.Time, radio.PPM) {
 func (n *Node) followHead() {
 	k := &n.time
 	target, rate := n.byTimetable(n.now)
-	if miss := target.Add(k.skew).Sub(k.clock.Target(n.now)); !k.running || miss.Abs() > followStep {
+	unseated := k.skew != 0 && len(k.boxes) == 0 && n.hasBegun()
+	if unseated {
+		k.skew = 0
+	}
+	if miss := target.Add(k.skew).Sub(k.clock.Target(n.now)); !k.running || unseated || miss.Abs() > followStep {
 		k.clock.Step(n.now, miss, rate)
 	} else {
 		k.clock.Slew(n.now, miss, rate)

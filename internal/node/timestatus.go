@@ -53,7 +53,7 @@ func (n *Node) timeStatus() *TimeStatus {
 	s.UTC = time.Unix(0, int64(k.clock.Read(grid.At(n.asn, 0)))).UTC()
 	s.SlotNS = float64(grid.Slot) * (1 + float64(grid.Rate+k.clock.Rate())/1e6)
 	if len(k.boxes) > 0 {
-		s.Group = k.boxes[0].Size(k.round)
+		s.Group = k.groupSize()
 	}
 	switch {
 	case k.voting && k.isClassic() && k.outcome.Agreed:

@@ -36,7 +36,9 @@ type Timetable struct {
 	Version uint8 // never 0
 	ASN     radio.ASN
 	Time    clustertime.Time // at the start of that slot
-	Rate    int32            // parts per billion: positive when it outruns the slots
+	// Voters is the size of the group of all, which may have grown since a member's seat was given.
+	Voters uint8
+	Rate   int32 // parts per billion: positive when it outruns the slots
 }
 
 // Rules say when and how the groups vote.

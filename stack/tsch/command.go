@@ -97,11 +97,13 @@ type Network struct {
 	// every slot that it has no other use for: under Orchestra always, and else once its
 	// cells have been crowded. In an OpJoin it says that the Peer does.
 	Orchestra, IdleListening bool
-	Timeslot                 frame.Timeslot
-	Hopping                  frame.Hopping
-	Slotframe                frame.Slotframe
-	EBPeriod                 time.Duration
-	KeepAlive                time.Duration
+	// Spill lets a node that finds a one-cell slotframe crowded use a cell of its own too.
+	Spill     bool
+	Timeslot  frame.Timeslot
+	Hopping   frame.Hopping
+	Slotframe frame.Slotframe
+	EBPeriod  time.Duration
+	KeepAlive time.Duration
 }
 
 // Limits can change while the engine runs.

@@ -14,9 +14,11 @@ const maxCrowd = 64
 // carrying all that it can. With backoff alone, which does not hold back first
 // attempts or broadcasts, 50 nodes that join at once block it for half an hour.
 type crowd struct {
-	contenders float64
-	collisions float64 // the share of recent cells
-	overflowed bool    // it has been dense, at a head
+	contenders      float64
+	collisions      float64       // the share of recent cells
+	calmAt, denseAt radio.Instant // when it was last seen not to be dense, and last for long
+	spilling        bool
+	overflowed      bool // it has been dense, at a head
 }
 
 // hear takes in a cell in which we listened.
@@ -38,7 +40,12 @@ func (c *crowd) dense() bool { return c.collisions > 0.12 }
 // opens its idle slots, and says so at once.
 func (e *Engine) noteCrowd(collision bool, now radio.Instant) {
 	c := &e.crowd
-	if c.hear(collision); c.dense() && !c.overflowed && e.status.State == Leading {
+	if c.hear(collision); !c.dense() {
+		c.calmAt = now
+	} else if now.Sub(c.calmAt) > denseFor {
+		c.denseAt = now
+	}
+	if c.spilling = c.denseAt != 0 && now.Sub(c.denseAt) < spillTime; c.spilling && !c.overflowed && e.status.State == Leading {
 		if c.overflowed = true; !e.net.Orchestra && e.listensWhenIdle() && e.beacons.period > 0 {
 			e.beacons.start(e.beacons.metric, now)
 		}

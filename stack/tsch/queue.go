@@ -26,6 +26,7 @@ type packet struct {
 	numbered bool // it has been on the air, with seq
 	seq      uint8
 	attempts uint8
+	spills   uint8 // unanswered attempts in its receiver's own cell
 
 	// The backoff belongs to the neighbour: all packets to one have the same.
 	exponent uint8

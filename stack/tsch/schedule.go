@@ -28,7 +28,9 @@ func (e *Engine) nextSlot() (asn radio.ASN) {
 	if e.net.Orchestra {
 		asn = e.nextOrchestraSlot()
 	} else if asn = e.next; !e.listensWhenIdle() && !e.hasShortcutWork() {
-		asn, _ = e.schedule.next(e.next)
+		if asn, _ = e.schedule.next(e.next); e.spills() {
+			asn = min(asn, e.nextSpillSlot())
+		}
 	}
 	if extra, ok := e.extra.next(e.next); ok {
 		return min(asn, extra)
@@ -43,12 +45,12 @@ func (e *Engine) plan(asn radio.ASN, now radio.Instant) plan {
 	}
 	at, link := e.schedule.next(asn)
 	if at != asn {
-		return plan{idle: true, listen: e.listensWhenIdle(), packet: e.queue.pick(true, e.takesShortcut)}
+		return e.planIdle(asn)
 	}
 	offset := link.ChannelOffset
 	p := plan{listen: link.Options&frame.LinkRx != 0, beaconOffset: offset, packetOffset: offset, listenOffset: offset}
 	if shared := link.Options&frame.LinkShared != 0; link.Options&frame.LinkTx != 0 && (!shared || e.mayContend()) {
-		p.packet = e.queue.pick(shared, func(q *packet) bool { return !e.takesShortcut(q) })
+		p.packet = e.queue.pick(shared, func(q *packet) bool { return !e.takesShortcut(q) && !e.takesSpill(q) })
 		p.beacon = e.alias == 0 && e.beacons.due(now, e.net.Hopping.Channel(asn, offset), &e.net.Hopping)
 	}
 	return p

@@ -130,6 +130,12 @@ func (e *Engine) conclude(s *slot, p *packet, sfd, end radio.Instant) {
 			e.measure(p.to, s.asn, servo.Sample{At: sfd, Kind: servo.Ack, Offset: correction + e.event.Slip})
 		}
 	}
+	if spilled := e.takesSpill(p); spilled && !answered {
+		e.missedSpill(p)
+		return
+	} else if spilled {
+		p.attempts = p.spills
+	}
 	// If our own stall or radio may have hidden the ACK, that is no fault of the neighbour's.
 	if answered || ready && e.status.RadioOK {
 		p.attempts++

@@ -45,9 +45,9 @@ func New(name string, clock *clustertime.Clock, c Config) clustertime.Protocol {
 	case "tpsn":
 		t.method = &tpsn{twoWay: twoWay{tree: t}}
 	case "ftsp":
-		t.method, t.floods = &ftsp{tree: t, line: newRegression(s)}, true
+		t.method, t.floods = &ftsp{tree: t, line: newRegression(t)}, true
 	case "rbs", "erbs":
-		t.method = &rbs{tree: t, frugal: name == "erbs", line: newRegression(s), beacons: map[uint8]arrival{}, reporters: map[uint8]uint32{}}
+		t.method = &rbs{tree: t, frugal: name == "erbs", line: newRegression(t), beacons: map[uint8]arrival{}, reporters: map[uint8]uint32{}}
 	case "rtsp":
 		t.method = &rtsp{twoWay: twoWay{tree: t}}
 	case "dmts":
@@ -55,7 +55,7 @@ func New(name string, clock *clustertime.Clock, c Config) clustertime.Protocol {
 	case "tsync":
 		t.method = &tsync{twoWay: twoWay{tree: t}}
 	case "sltp":
-		t.method = &sltp{twoWay: twoWay{tree: t}, line: newRegression(s)}
+		t.method = &sltp{twoWay: twoWay{tree: t}, line: newRegression(t)}
 	default:
 		return nil
 	}

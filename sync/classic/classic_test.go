@@ -176,7 +176,7 @@ func TestTheLowestIDTakesOverAndGivesWayWithoutAStep(t *testing.T) {
 }
 
 func TestARegressionLeavesOutOneWildPointAndFollowsTwo(t *testing.T) {
-	r := newRegression(newStation(new(clustertime.Clock), Config{Round: round}))
+	r := newRegression(&tree{station: newStation(new(clustertime.Clock), Config{Round: round}), timed: true})
 	for i, tc := range []struct{ off, want time.Duration }{{}, {}, {}, {time.Millisecond, 0}, {}, {time.Second, 0}, {time.Second, time.Second}} {
 		at := radio.Instant(time.Duration(i+1) * round)
 		r.add(point{at, clustertime.Time(at).Add(tc.off)})

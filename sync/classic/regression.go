@@ -16,19 +16,19 @@ const (
 	// row start the table afresh.
 	wild                  = 100 * time.Microsecond
 	wander      radio.PPM = 2
-	fastestRate radio.PPM = 20_000
+	fastestRate radio.PPM = 1000
 )
 
 // regression keeps the clock on the least-squares line through the last few points.
 type regression struct {
-	*station
+	*tree
 	points  []point
 	size    int
 	refused bool // the last point
 }
 
-func newRegression(s *station) regression {
-	return regression{station: s, size: max(fewestPoints, min(int(bestSpan/max(s.Round, 1))+1, mostPoints))}
+func newRegression(t *tree) regression {
+	return regression{tree: t, size: max(fewestPoints, min(int(bestSpan/max(t.Round, 1))+1, mostPoints))}
 }
 
 // ready reports whether the rate is known.
@@ -36,8 +36,9 @@ func (r *regression) ready() bool { return len(r.points) >= 2 }
 
 // add reports whether the point was taken.
 func (r *regression) add(p point) bool {
-	if r.ready() && p.time.Sub(r.clock.Target(p.at)).Abs() > wild+clustertime.Scale(p.at.Sub(r.last().at), wander) {
-		if r.refused = !r.refused; r.refused {
+	// The first point under a new root is not to be doubted, nor fitted with another's time.
+	if len(r.points) > 0 && (r.ready() || !r.timed) && r.misses(p, r.last().at) {
+		if r.refused = !r.refused && r.timed; r.refused {
 			return false
 		}
 		r.points = nil
@@ -45,6 +46,12 @@ func (r *regression) add(p point) bool {
 	r.refused, r.points = false, append(r.points[max(0, len(r.points)+1-r.size):], p)
 	r.fit()
 	return true
+}
+
+// misses reports whether a point is further from a clock that was last set at an instant than
+// that can have wandered.
+func (s *station) misses(p point, since radio.Instant) bool {
+	return p.time.Sub(s.clock.Target(p.at)).Abs() > wild+clustertime.Scale(p.at.Sub(since), wander)
 }
 
 func (r *regression) last() *point { return &r.points[len(r.points)-1] }
@@ -60,7 +67,10 @@ func (r *regression) fit() {
 	}
 	rate := r.clock.Rate()
 	if variance := xx - x*x; variance > 0 {
-		rate = plausible(radio.PPM(1e6*(xy-x*y)/variance), rate)
+		fitted := radio.PPM(1e6 * (xy - x*y) / variance)
+		if rate = plausible(fitted, rate); rate != fitted {
+			r.points, x, y = []point{origin}, 0, 0
+		}
 	}
 	r.set(point{origin.at, origin.time.Add(time.Duration(y - x*float64(rate)/1e6))}, rate)
 }

@@ -33,9 +33,13 @@ func (r *rtsp) speak(m *Message) {
 
 func (r *rtsp) hear(h *heard) {
 	r.takeRequest(h)
+	newRoot := !r.timed
 	p, ok := r.takeAnswer(h)
 	if !ok {
 		return
+	}
+	if newRoot && r.misses(p, r.newer.at) {
+		r.older, r.newer = point{}, point{}
 	}
 	switch miss := p.time.Sub(r.clock.Target(p.at)).Abs(); {
 	case miss < rtspGood:
