@@ -8,6 +8,7 @@ import (
 	"os"
 	"path/filepath"
 	"testing"
+	"time"
 
 	"github.com/tschd/tschd/internal/capture"
 	"github.com/tschd/tschd/internal/testenv"
@@ -199,5 +200,37 @@ func TestAJammedCellIsSoonForgottenAndNeverHoldsAHeadBack(t *testing.T) {
 	}
 	if hear(500, false); e.crowd.dense() {
 		t.Errorf("after 562: %+v", e.crowd)
+	}
+}
+
+func TestALastingCrowdOpensTheSpillCellsForAWhile(t *testing.T) {
+	const addr, neighbour, cell = 0x102, 0x10a, 70 * time.Millisecond
+	e := planner(addr, 0, neighbour)
+	e.net.Orchestra, e.net.Spill = false, true
+	slotframe, _ := MinimalSlotframe(7)
+	e.schedule, e.rand = newSchedule(slotframe), rand.New(rand.NewPCG(1, 2))
+	var now radio.Instant
+	hear := func(collisions bool, d time.Duration) {
+		for end := now.Add(d); now < end; now = now.Add(cell) {
+			e.noteCrowd(collisions, now)
+		}
+	}
+	if hear(true, 5*time.Second); e.wakes(3) || e.wakes(5) {
+		t.Error("a short crowd has opened them")
+	}
+	hear(true, 10*time.Second)
+	if own, theirs := e.plan(3, now), e.plan(5, now); !e.wakes(3) || !e.wakes(5) || e.wakes(4) ||
+		!own.listen || own.listenOffset != 2 || theirs.packet == nil || theirs.packetOffset != 3 {
+		t.Errorf("in its own cell it plans %+v, and in the neighbour's %+v", own, theirs)
+	}
+	p := &e.queue.packets[0]
+	for range spillAttempts {
+		e.missedSpill(p)
+	}
+	if e.wakes(5) || p.attempts != 0 || p.backoff != 0 {
+		t.Errorf("after missing the neighbour there: %+v", p)
+	}
+	if hear(false, spillTime+2*time.Minute); e.wakes(3) {
+		t.Error("they are open long after the crowd")
 	}
 }
