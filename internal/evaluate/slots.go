@@ -73,7 +73,7 @@ func planDelay(b *bench) func() section {
 				"several delays. The harm is the member's mean slot error in that time, while it believes that it is synced.",
 			differs: fmt.Sprintf(`The published figure is a bound and not a measurement: an attacker who is not seen moves a clock by at most
 				6σ, where σ is the deviation of an honest exchange's delay. That is %v µs under this host profile. Our limit on the
-				delay is never under 6 µs above its mean, so that a late timestamp raises no alarm. The bound is for a clock that is set by the
+				delay is never under 8 µs above its mean, so that a late timestamp raises no alarm. The bound is for a clock that is set by the
 				exchanges. Ours is set by the parent's frames and ACKs, and the exchanges only check them.`, sixSigma),
 		}
 		unseen := make(sample, len(trials[0]))

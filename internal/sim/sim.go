@@ -27,6 +27,8 @@ type Options struct {
 	OnNotice func(at emu.Time, id int, n node.Notice)
 	// OnProgress is called once a virtual second.
 	OnProgress func(now emu.Time)
+	// Wall is the time of day at the start, which a new network counts its slots from.
+	Wall time.Time
 	// Trace keeps the time series that a page needs.
 	Trace bool
 	// ErrorFrom, if it is later than Settled, is when the error of cluster clocks begins to count.
@@ -72,7 +74,7 @@ func New(scenario *config.Scenario, o Options) (*Sim, error) {
 	}
 	var err error
 	s.Cluster, err = cluster.New(cluster.Options{
-		Scenario: scenario, Seed: o.Seed, Keys: scenario.Keys(o.Seed), Stderr: o.Stderr,
+		Scenario: scenario, Seed: o.Seed, Keys: scenario.Keys(o.Seed), Stderr: o.Stderr, Wall: o.Wall,
 		OnNotice: s.onNotice, OnReading: s.onReading, OnDelivery: s.delivery.arrive,
 	})
 	if err != nil {

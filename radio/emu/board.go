@@ -39,6 +39,11 @@ type Board struct {
 	powered bool
 	uptime  time.Duration
 	calls   SPICount
+	// settled is how far the host could run ahead, when so many timers had been set.
+	settled struct {
+		until     Time
+		timersSet uint64
+	}
 }
 
 // SPICount is the use that a board's programs have made of the SPI bus.
@@ -144,8 +149,12 @@ func (b *Board) SPICount() SPICount { return b.calls }
 // between coroutines.
 func (b *Board) settle() {
 	h := &b.host
-	if h.at.Sub(h.world.now) >= radio.SyncTime || h.at >= b.socket.horizon() {
-		h.sync()
+	// Only setting a timer can bring the horizon nearer.
+	if set := h.world.timers.serial; set != b.settled.timersSet || h.at >= b.settled.until {
+		b.settled.timersSet, b.settled.until = set, min(h.world.now.Add(radio.SyncTime), b.socket.horizon())
+		if h.at >= b.settled.until {
+			h.sync()
+		}
 	}
 }
 
