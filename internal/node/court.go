@@ -39,6 +39,7 @@ type standing struct {
 	sealed     bool
 	neighbours []radio.EUI64
 	pending    wire.Order
+	urgent     bool // the pending order
 	orderedAt  radio.Instant
 	unanswered int
 	readings   guard.Readings
@@ -74,7 +75,9 @@ func (n *Node) hearReport(from radio.EUI64, r *wire.Report) {
 	m.unanswered = 0
 	evidence := judge.Report{Rank: int(r.Rank), Parent: r.Parent, Doubtful: r.Doubtful, Warned: r.Warned, Complete: r.Complete, Rejected: r.Rejected}
 	if r.Moved < wire.Old {
-		evidence.MovedAt = r.Moved.Before(n.now)
+		if evidence.MovedAt = r.Moved.Before(n.now); evidence.MovedAt > m.orderedAt {
+			m.pending.Sound = nil // it is about the time that it had before
+		}
 	}
 	for _, s := range r.Sightings {
 		evidence.Sightings = append(evidence.Sightings, judge.Sighting{
@@ -107,10 +110,9 @@ func (n *Node) holdCourt() {
 	}
 	if n.now >= c.orderAt && len(c.waiting) > 0 && n.queued < controlRoom && n.ordersInFlight() < maxInFlight {
 		c.orderAt = n.now.Add(orderGap)
-		// A warning goes first: it may mend a whole branch.
 		i := max(0, slices.IndexFunc(c.waiting, func(addr radio.EUI64) bool {
 			m := n.members.entries[addr]
-			return m != nil && m.pending.Sound != nil
+			return m != nil && m.urgent
 		}))
 		n.sendOrder(c.waiting[i])
 		c.waiting = slices.Delete(c.waiting, i, i+1)
@@ -147,8 +149,9 @@ func (n *Node) pass() {
 			}
 		}
 		if r.Sound != nil && n.cfg.Protection.Enforces() {
-			m.pending.Sound = r.Sound[:min(len(r.Sound), wire.MaxProbes)]
+			m.pending.Sound, m.pending.Mended = r.Sound[:min(len(r.Sound), wire.MaxProbes)], r.Mended
 		}
+		m.urgent = m.urgent || r.Urgent
 		n.queueOrder(r.To, m)
 	}
 }
@@ -206,7 +209,7 @@ func (n *Node) sendOrder(addr radio.EUI64) {
 	}
 	order := m.pending
 	order.Report, order.Blacklist = true, n.blacklistFor(m)
-	m.pending, m.orderedAt = wire.Order{}, n.now
+	m.pending, m.urgent, m.orderedAt = wire.Order{}, false, n.now
 	m.unanswered++
 	n.sendOwn(ipv6.InPrefix(n.cfg.Network.Prefix, addr), wire.Seal(wire.KindOrder, n.nextSerial(), order.Encode(addr), key))
 }

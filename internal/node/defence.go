@@ -45,10 +45,11 @@ type defence struct {
 	rejectedAt radio.Instant
 	upsetAt    radio.Instant // when a liar last kept it from its usual path
 	// doubtful is set while it follows a source that it does not trust, for want of another.
-	doubtful   bool
-	ownUpUntil radio.Instant
-	warning    warning
-	leapt      radio.EUI64 // the last parent whose time did
+	doubtful     bool
+	ownUpUntil   radio.Instant
+	steppedUntil radio.Instant // it may hold a witness's time without a prediction
+	warning      warning
+	leapt        radio.EUI64 // the last parent whose time did
 
 	peers       []*peer
 	usage       trust.Usage
@@ -158,7 +159,7 @@ func (n *Node) guardTime() {
 	}
 	// The servo would take a new parent's first sample on trust.
 	probation := n.cfg.Protection.Enforces() && d.adoptedAt != 0 && !n.isRoot(parent) && !d.guard.Proven(parent, d.adoptedAt)
-	hold := (reason != "" || probation) && d.guard.CanPredict()
+	hold := (reason != "" || probation) && (d.guard.CanPredict() || n.now < d.steppedUntil)
 	if hold && d.heldSince == 0 {
 		d.heldSince, d.steeredAt = n.now, 0
 	}
@@ -238,7 +239,7 @@ func (n *Node) mustYield() bool {
 // leaves it to run on.
 func (n *Node) steer(predicted bool) {
 	d := &n.defence
-	if n.now.Sub(d.steeredAt) < 2*time.Second {
+	if n.now.Sub(d.steeredAt) < 2*time.Second || !d.guard.CanPredict() {
 		return
 	}
 	d.steeredAt = n.now

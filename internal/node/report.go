@@ -92,7 +92,7 @@ func (n *Node) onOrder(o *wire.Order) {
 	d := &n.defence
 	d.blacklist = o.Blacklist
 	if o.Sound != nil {
-		n.takeWarning(o.Sound)
+		n.takeWarning(o.Sound, o.Mended)
 	}
 	for _, addr := range o.Probe {
 		n.router.Probe(n.now, addr)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security/judge"
+	"github.com/tschd/tschd/stack/tsch"
 	"github.com/tschd/tschd/sync/guard"
 )
 
@@ -14,6 +15,8 @@ const (
 	warnedTime = 90 * time.Second
 	// checkTime is for the answers of the neighbours that a warning names.
 	checkTime = 4 * time.Second
+	// turnTime is how long a member that has stepped to a witness waits for RPL to follow.
+	turnTime = 30 * time.Second
 	// newsTime is how long the head may take a node for sound after it has leapt.
 	newsTime = 2 * time.Minute
 	// ownUpTime lets the neighbours learn from our beacons that our leap is an honest one.
@@ -23,20 +26,24 @@ const (
 // warning is the head's word that our time is off.
 type warning struct {
 	sound    []radio.EUI64 // neighbours whose time is right, until we have measured them
+	excused  bool          // their leaps, by the head
 	last     radio.Instant
 	until    radio.Instant
 	mendedBy []radio.EUI64 // those that we have turned to
 }
 
-func (n *Node) takeWarning(sound []radio.EUI64) {
+func (n *Node) takeWarning(sound []radio.EUI64, excused bool) {
 	d, w := &n.defence, &n.defence.warning
 	if parent := n.uplink.parent; d.doubtful && len(sound) == 1 && sound[0] == parent && d.guard.Verdict(parent) != guard.Accepted {
 		d.guard.Pardon(parent)
 		return
 	}
+	if d.steppedUntil != 0 && n.now < d.steppedUntil.Add(turnTime) && !d.doubtful {
+		return // it crossed our report of the mending
+	}
 	w.last, w.until = n.now, n.now.Add(warnedTime)
 	if n.cfg.Protection.Enforces() {
-		w.sound = sound
+		w.sound, w.excused = sound, excused
 		for _, addr := range sound {
 			n.router.Probe(n.now, addr)
 		}
@@ -56,9 +63,27 @@ func (n *Node) heedWarning() {
 	}
 	sound := slices.DeleteFunc(w.sound, func(addr radio.EUI64) bool { return !n.bearsOut(addr) })
 	if w.sound = nil; len(sound) > 0 && !n.isRoot(parent) {
+		n.stepTo(sound[0])
 		d.guard.Correct(n.now, parent, sound)
 		w.mendedBy, d.ownUpUntil = sound, n.now.Add(ownUpTime)
 	}
+}
+
+// stepTo takes a witness's time at once, and holds it while RPL turns to such a neighbour.
+func (n *Node) stepTo(witness radio.EUI64) {
+	d, grid := &n.defence, n.engine.Grid
+	offset, _ := n.offsetFrom(witness)
+	grid.Start = grid.Start.Add(offset)
+	d.heldSince, d.movedAt, d.steppedUntil = n.now, n.now, n.now.Add(turnTime)
+	n.order(tsch.Command{Op: tsch.OpHold, On: true, Grid: grid})
+}
+
+// offsetFrom is offsetOf, but for however long we have been holding on.
+func (n *Node) offsetFrom(witness radio.EUI64) (time.Duration, radio.Instant) {
+	if s := n.defence.guard.Source(witness); s != nil && n.defence.heldSince != 0 {
+		return s.Offset, s.At
+	}
+	return n.offsetOf(witness)
 }
 
 // bearsOut reports whether a witness's time does differ from ours. If it does not, we have
@@ -66,13 +91,10 @@ func (n *Node) heedWarning() {
 // it leap, it is likely to be the one that is wrong.
 func (n *Node) bearsOut(witness radio.EUI64) bool {
 	d := &n.defence
-	offset, at := n.offsetOf(witness)
-	if s := d.guard.Source(witness); s != nil && d.heldSince != 0 {
-		offset, at = s.Offset, s.At
-	}
+	offset, at := n.offsetFrom(witness)
 	lost := d.doubtful || d.heldSince != 0 && n.now.Sub(d.heldSince) > newsTime
 	return at != 0 && n.now.Sub(at) < time.Minute && offset.Abs() > judge.Off*d.guard.Tolerance/2 &&
-		(lost || n.isRoot(witness) || !n.suspects(witness, offset))
+		(lost || d.warning.excused || n.isRoot(witness) || !n.suspects(witness, offset))
 }
 
 // suspects reports whether a witness seems to be in on a lie that the head has yet to hear of.

@@ -59,18 +59,20 @@ func BenchmarkSMTSF(b *testing.B) {
 	step := config.Event{At: 7 * minute, Offset: 300 * time.Microsecond}
 	ramp := func(rate radio.PPM) config.Event { return config.Event{At: step.At, Ramp: rate} }
 	for t := range 5 {
-		measureLiars(b, "step", t, true, step)
+		measureLiars(b, "step", t, step, nil)
 	}
-	measureLiars(b, "ramp5", 2, true, ramp(5))
-	for _, rate := range []radio.PPM{5, 1, 0.3} {
-		measureLiars(b, fmt.Sprint("ramp", float64(rate)), 4, true, ramp(rate))
+	measureLiars(b, "step100us-traffic", 4, config.Event{At: step.At, Offset: 100 * time.Microsecond}, func(s *config.Scenario) { s.Traffic.Period = minute })
+	measureLiars(b, "step2ms", 4, config.Event{At: step.At, Offset: 2 * time.Millisecond}, nil)
+	for _, rate := range []radio.PPM{20, 5, 1, 0.3} {
+		measureLiars(b, fmt.Sprint("ramp", float64(rate)), 4, ramp(rate), nil)
 	}
-	measureLiars(b, "start", 4, true, config.Event{Offset: step.Offset})
-	for _, t := range []int{2, 4} {
-		measureLiars(b, "plain-step", t, false, step)
+	fromStart, plain := config.Event{Offset: step.Offset}, func(s *config.Scenario) { s.Protection.SMTSF = false }
+	for t := 1; t <= 4; t++ {
+		measureLiars(b, "start", t, fromStart, nil)
+		measureLiars(b, "plain-step", t, step, plain)
 	}
-	measureLiars(b, "plain-ramp5", 4, false, ramp(5))
-	measureLiars(b, "plain-start", 4, false, config.Event{Offset: step.Offset})
+	measureLiars(b, "plain-ramp5", 4, ramp(5), plain)
+	measureLiars(b, "plain-start", 4, fromStart, plain)
 
 	overSeeds(b, "churn", func(b *testing.B, seed uint64, t totals) *sim.Report {
 		b.Helper()
@@ -111,13 +113,15 @@ func measureForgers(b *testing.B, kind config.TopologyKind, schedule config.Sche
 // measureLiars captures six nodes for each liar that a node has among ten neighbours. A node
 // has kept its sync if it has it at the end, and has never lost or doubted it since the warm-up,
 // nor left the guard time.
-func measureLiars(b *testing.B, name string, perNode int, smtsf bool, lie config.Event) {
+func measureLiars(b *testing.B, name string, perNode int, lie config.Event, adjust func(*config.Scenario)) {
 	b.Helper()
 	overSeeds(b, fmt.Sprintf("time/%s/t=%d", name, perNode), func(b *testing.B, seed uint64, t totals) *sim.Report {
 		b.Helper()
 		scenario := shipped(b, "time-liars", chips[0])
 		lie.Kind, lie.Nodes = config.TimeShift, scenario.Events[0].Nodes[:6*perNode]
-		scenario.Events[0], scenario.Protection.SMTSF = lie, smtsf
+		if scenario.Events[0] = lie; adjust != nil {
+			adjust(scenario)
+		}
 		report, guardTime := launch(b, seed, scenario).toEnd(), float64(scenario.Network.Timeslot.RxWait.Microseconds()/2)
 		for _, n := range report.Nodes[1:] {
 			after, _ := named(report, n.ID, 0)

@@ -19,7 +19,9 @@ type Order struct {
 	Report bool
 	Probe  []radio.EUI64
 	// Sound, if set, says that the member's time is off and that these neighbours' is right.
-	Sound     []radio.EUI64
+	Sound []radio.EUI64
+	// Mended says that their time has stepped, and has been found right since.
+	Mended    bool
 	Blacklist []Entry
 }
 
@@ -48,7 +50,7 @@ func Digest(entries []Entry) uint16 {
 
 // Encode returns the body of an order to a member.
 func (o *Order) Encode(to radio.EUI64) []byte {
-	b := appendAddrs(appendAddrs([]byte{flags(o.Report)}, o.Probe, to), o.Sound, to)
+	b := appendAddrs(appendAddrs([]byte{flags(o.Report, o.Mended)}, o.Probe, to), o.Sound, to)
 	return appendEntries(b, o.Blacklist, to)
 }
 
@@ -56,7 +58,7 @@ func (o *Order) Encode(to radio.EUI64) []byte {
 func ParseOrder(body []byte, to radio.EUI64) (o Order, err error) {
 	in := &reader{rest: body}
 	addr := func() radio.EUI64 { return in.addr(to) }
-	in.flags(&o.Report)
+	in.flags(&o.Report, &o.Mended)
 	o.Probe, o.Sound = list(in, MaxProbes, addr), list(in, MaxProbes, addr)
 	o.Blacklist = list(in, MaxEntries, func() Entry {
 		e := Entry{Node: addr()}

@@ -50,6 +50,18 @@ func (j *Judge) dragged(r *record, q inquiry) bool {
 	return false
 }
 
+// defiant reports whether a node has had a warning, and claims to be right all the same.
+func (r *record) defiant() bool { return r.report.Warned && !r.report.Doubtful }
+
+// askFor has a witness measure a node, urgently if that may still be led back.
+func (j *Judge) askFor(r *record, witness radio.EUI64) {
+	if r.defiant() {
+		j.ask(witness, r.addr)
+	} else {
+		j.askUrgently(witness, r.addr)
+	}
+}
+
 // inquire has a sound neighbour measure a node whose time may be wrong. Nodes that were
 // dragged off together agree with each other, so none of them would bring it up. Each
 // one that is mended becomes the witness for the next.
@@ -65,11 +77,11 @@ func (j *Judge) inquire(r *record, q inquiry) {
 	witnesses := slices.DeleteFunc(j.inRange(r), func(w radio.EUI64) bool { return !q.sound[w] })
 	for _, t := range r.sightings { // only they can take it back
 		if q.sound[t.by] && t.Offset.Abs() > Off*j.Tolerance && t.OffsetAt < r.movedAt {
-			j.ask(t.by, r.addr)
+			j.askUrgently(t.by, r.addr)
 		}
 	}
 	if len(witnesses) > 0 {
-		j.ask(witnesses[r.inquiries%len(witnesses)], r.addr)
+		j.askFor(r, witnesses[r.inquiries%len(witnesses)])
 		r.inquiredAt, r.inquiries = j.now, r.inquiries+1
 	}
 }

@@ -91,6 +91,11 @@ type Request struct {
 	// Sound, if set, warns it that its time is off, and names neighbours whose is right. To
 	// one that doubts its parent, the parent alone clears it.
 	Sound []radio.EUI64
+	// Mended says that those have all been found in step since a leap of theirs, which was
+	// therefore an honest one.
+	Mended bool
+	// Urgent marks a step in mending nodes, which matters more than one in convicting a liar.
+	Urgent bool
 }
 
 type record struct {
@@ -252,10 +257,18 @@ func (j *Judge) Pass(now radio.Instant, blacklisted func(radio.EUI64) bool) ([]A
 func (j *Judge) ask(to, about radio.EUI64) {
 	if r := j.records[to]; to == j.head && about != 0 || r != nil && r.reportAt != 0 {
 		request := Request{To: to}
-		if about != 0 {
+		if about != 0 && about != to {
 			request.Probe = []radio.EUI64{about}
 		}
 		j.requests = append(j.requests, request)
+	}
+}
+
+// askUrgently is ask, for a measurement that a mending waits for.
+func (j *Judge) askUrgently(to, about radio.EUI64) {
+	before := len(j.requests)
+	if j.ask(to, about); len(j.requests) > before {
+		j.requests[before].Urgent = true
 	}
 }
 

@@ -78,7 +78,8 @@ func (j *Judge) lowestRank(p *record, child radio.EUI64) (rank int, stale bool) 
 // judgeRank applies the rule to the rank that a node's neighbours have heard, since a
 // forger lies in its own report.
 func (j *Judge) judgeRank(r *record) {
-	if !slices.ContainsFunc(r.sightings, func(t testimony) bool { return j.within(t.RankAt, retrial) }) {
+	sightings := j.withConfession(r)
+	if !slices.ContainsFunc(sightings, func(t testimony) bool { return j.within(t.RankAt, retrial) }) {
 		return
 	}
 	s := j.support(r)
@@ -90,7 +91,7 @@ func (j *Judge) judgeRank(r *record) {
 	var accusers []radio.EUI64
 	weight, heard, evidence := 0, math.MaxInt32, radio.Instant(0)
 	impossible := 0 // the weight of those that heard a rank which no parent explains
-	for _, t := range r.sightings {
+	for _, t := range sightings {
 		if j.within(t.RankAt, fresh) && RankFault(t.Rank, s.rank, j.MinHop) {
 			accusers, weight = append(accusers, t.by), weight+j.weight(t.by)
 			heard, evidence = min(heard, t.Rank), max(evidence, t.RankAt)
@@ -124,6 +125,15 @@ func (j *Judge) judgeRank(r *record) {
 		}
 		return fmt.Sprintf("%v heard it claim rank %d, and its parent %v has %d", accusers, heard, s.parent, s.rank)
 	})
+}
+
+// withConfession returns the sightings of a node, and its own report as one more if that claims the
+// rank of a child of the head, which does not hear it. Its only neighbours may be forgers too.
+func (j *Judge) withConfession(r *record) []testimony {
+	if r.reportAt == 0 || r.directAt != 0 || r.report.Parent != j.head || !RankFault(r.report.Rank, 2*j.MinHop, j.MinHop) {
+		return r.sightings
+	}
+	return append(slices.Clip(r.sightings), testimony{r.addr, Sighting{Rank: r.report.Rank, RankAt: r.reportAt}})
 }
 
 // checkOldRanks has a rank that looks wrong, but is too old to count, heard again.

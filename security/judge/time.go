@@ -2,6 +2,7 @@ package judge
 
 import (
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/tschd/tschd/radio"
@@ -113,7 +114,7 @@ func (j *Judge) credible(witness radio.EUI64, at radio.Instant) bool {
 	}
 	for w := j.records[witness]; w != nil; w = j.records[w.voucher] {
 		if w.vouchedAt < since.Add(fresh/2) {
-			j.ask(w.voucher, w.addr)
+			j.askUrgently(w.voucher, w.addr)
 		}
 	}
 	return false
@@ -187,5 +188,15 @@ func (j *Judge) warn(r *record, accusers []radio.EUI64, backed bool) {
 	case backed && !r.report.Doubtful:
 		guides = []radio.EUI64{parent}
 	}
-	j.requests = append(j.requests, Request{To: r.addr, Sound: guides})
+	request := Request{To: r.addr, Sound: guides, Urgent: !r.defiant()}
+	if mended := slices.DeleteFunc(slices.Clone(guides), func(g radio.EUI64) bool { return !j.mended(g) }); len(mended) > 0 {
+		request.Sound, request.Mended = mended, true
+	}
+	j.requests = append(j.requests, request)
+}
+
+// mended reports whether a sound node has owned up to a leap, and been found in step since.
+func (j *Judge) mended(addr radio.EUI64) bool {
+	r := j.records[addr]
+	return r != nil && j.within(r.movedAt, remembered) && r.vouchedAt > r.movedAt
 }
