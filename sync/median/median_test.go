@@ -170,7 +170,7 @@ func TestTheHeadAndCommonNodesPullNoFasterThanTheBound(t *testing.T) {
 }
 
 func TestBeforeLockCommonNodesCarryTheGroupOnlyWithWeight(t *testing.T) {
-	for weight, carried := range map[int]bool{0: true, 1: false} {
+	for weight, carried := range map[int]bool{-1: true, 0: true, 1: false} {
 		r := newRoom(1, 20, 0.1)
 		for i, m := range r.members {
 			m.Merging, m.BridgeWeight = true, weight
@@ -196,4 +196,19 @@ func FuzzHear(f *testing.F) {
 			t.Errorf("one liar left the rest %v apart", spread)
 		}
 	})
+}
+
+// A system clock that is set by an hour asks for more than a vote can hold.
+func TestAHeadSteersItselfTheWayThatItAsksHoweverGreatItsWish(t *testing.T) {
+	for _, wish := range []radio.PPM{12e6, -12e6} {
+		r := newRoom(1, 5, 0)
+		head := r.members[0]
+		head.IsHead = true
+		r.run(15)
+		head.Wish = wish
+		r.run(5)
+		if other := r.members[1].steer; other*wish <= 0 || head.steer != other {
+			t.Errorf("for a wish of %g ppm the head steers by %g, and the rest by %g", wish, head.steer, other)
+		}
+	}
 }

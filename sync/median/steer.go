@@ -11,7 +11,7 @@ import (
 // headShare is the part of MaxSteer that a head may ask for. The rest lets junior groups catch up.
 const headShare = 0.8
 
-// bridgeState is what the common nodes said in the last round.
+// bridgeState is what the common nodes, which vote a senior group's time, said in the last round.
 type bridgeState struct {
 	known bool
 	gap   time.Duration // their time minus the group's

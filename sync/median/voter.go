@@ -50,14 +50,15 @@ type Settings struct {
 // Voter is one node's part. It is a clustertime.Protocol.
 type Voter struct {
 	Settings
-	// Wish is a head's: the steering that would bring cluster time to its system clock.
+	// Wish is set on a head: the rate to add that would bring cluster time to its system clock.
 	Wish   radio.PPM
 	IsHead bool
 
-	clock           *clustertime.Clock
+	clock *clustertime.Clock
+	// The clock's rate is the agreed one plus steer. lockRate is the agreed one as it was at lock.
 	steer, lockRate radio.PPM
 	locked, failed  bool
-	rounds, streak  int
+	rounds, streak  int // before lock: those with a quorum, and those in a row that agreed
 
 	ballots []ballot
 	peers   map[radio.EUI64]*peer
@@ -69,14 +70,14 @@ type ballot struct {
 	from   radio.EUI64
 	offset time.Duration // its time minus ours
 	rate   radio.PPM     // its agreed rate, on our crystal
-	rated  bool
+	rated  bool          // rate is known, which takes two votes
 	Vote
 	head, bridge bool
 }
 
 type peer struct {
 	raw, at radio.Instant // of its last vote, on its crystal and on ours
-	farFor  int
+	farFor  int           // rounds in a row
 }
 
 // NewVoter returns a voter that corrects a clock, starting from how it stands.
@@ -86,10 +87,18 @@ func NewVoter(clock *clustertime.Clock, s Settings) *Voter {
 
 func (v *Voter) rate() radio.PPM { return v.clock.Rate() - v.steer }
 
+// vote returns ours. Wish is clamped first: that of a head whose system clock is minutes away
+// does not fit the field.
+func (v *Voter) vote(at radio.Instant) Vote {
+	return Vote{
+		Time: v.clock.Target(at), Raw: at, Rate: ppb(v.rate()), Steer: ppb(v.steer), Wish: ppb(clamp(v.Wish, v.MaxSteer)),
+		Locked: v.locked, Failed: v.failed,
+	}
+}
+
 // Speak implements clustertime.Protocol.
 func (v *Voter) Speak(turn clustertime.Turn) []byte {
-	at := turn.At
-	vote := Vote{v.clock.Target(at), at, ppb(v.rate()), ppb(v.steer), ppb(clamp(v.Wish, v.MaxSteer)), v.locked, v.failed}
+	vote := v.vote(turn.At)
 	return vote.Encode()
 }
 
@@ -118,7 +127,7 @@ func (v *Voter) Hear(m clustertime.Message) {
 // Conclude implements clustertime.Protocol.
 func (v *Voter) Conclude(now radio.Instant, nodes int) clustertime.Outcome {
 	ballots := v.ballots
-	ballots = append(ballots, ballot{rate: v.rate(), rated: true, Vote: Vote{Steer: ppb(v.steer), Wish: ppb(v.Wish), Locked: v.locked}, head: v.IsHead})
+	ballots = append(ballots, ballot{rate: v.rate(), rated: true, Vote: v.vote(now), head: v.IsHead})
 	v.ballots = nil
 	for addr, p := range v.peers {
 		if now.Sub(p.at) > ratioRounds*v.Round {
@@ -162,7 +171,7 @@ func (v *Voter) tally(ballots []ballot) (time.Duration, radio.PPM) {
 		}
 	}
 	if !v.locked && 2*locked <= len(ballots) {
-		if weight = v.BridgeWeight; weight == 0 {
+		if weight = v.BridgeWeight; weight <= 0 {
 			weight = len(ballots)
 		}
 	}
