@@ -68,6 +68,20 @@ func TestAVoteOpensOnceInItsOwnCellAndRound(t *testing.T) {
 		if boxes[1].Cast(1, ChainLength+1, asn, body, random()) != nil {
 			t.Error("voted beyond the end of its seat")
 		}
+		if boxes[1].Cast(1, 1, asn, body[:7], random()) != nil {
+			t.Error("voted without a time")
+		}
+	}
+}
+
+func TestNoTwoSeatsOfANodeShareAChain(t *testing.T) {
+	head, anchors := NewAuthority(master), map[Token]Seat{}
+	for _, s := range []Seat{{}, {Term: 1}, {Group: 1}, {First: ChainLength / 2}, {First: 1 << 24}} {
+		anchor := head.Sign(1, s).Anchor
+		if other, taken := anchors[anchor]; taken {
+			t.Errorf("%+v has the chain of %+v", s, other)
+		}
+		anchors[anchor] = s
 	}
 }
 

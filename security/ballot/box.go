@@ -80,9 +80,9 @@ func (b *Box) Admit(from radio.EUI64, s Seat) error {
 }
 
 // Cast returns our vote of a round, for the slot that it will be sent in. The first eight
-// bytes of body are the time.
+// bytes of body are the time. It returns nil if body is shorter, or our seat does not cover the round.
 func (b *Box) Cast(self radio.EUI64, round uint32, asn radio.ASN, body []byte, r *rand.Rand) []byte {
-	if !b.own.Covers(round) {
+	if !b.own.Covers(round) || len(body) < 8 {
 		return nil
 	}
 	if b.Indicator {

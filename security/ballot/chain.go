@@ -3,6 +3,7 @@ package ballot
 import (
 	"crypto/sha256"
 
+	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 )
 
@@ -27,7 +28,8 @@ type Chain struct{ kept [ChainLength/stride + 1]Token }
 // NewChain derives the chain of a seat from its holder's key.
 func NewChain(nodeKey security.Key, s *Seat) *Chain {
 	c := new(Chain)
-	seed := nodeKey.Derive("tschd hash chain", s.chainID())
+	// No two seats may share a chain, since the tokens of the earlier are public.
+	seed := nodeKey.Derive("tschd hash chain", radio.EUI64(s.Term)<<32|radio.EUI64(s.First)).Derive("tschd chain group", radio.EUI64(s.Group))
 	t := Token(seed[:len(Token{})])
 	for i := ChainLength; i >= 0; i-- {
 		if i%stride == 0 {

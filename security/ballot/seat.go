@@ -48,10 +48,6 @@ func (s *Seat) signed(holder radio.EUI64) []byte {
 	return binary.BigEndian.AppendUint64(s.Encode()[:SeatLen-ed25519.SignatureSize], uint64(holder))
 }
 
-func (s *Seat) chainID() radio.EUI64 {
-	return radio.EUI64(s.Term)<<32 ^ radio.EUI64(s.Group)<<24 ^ radio.EUI64(s.First)
-}
-
 // Covers reports whether the seat is good for a round.
 func (s *Seat) Covers(round uint32) bool { return round > s.First && round-s.First <= ChainLength }
 
