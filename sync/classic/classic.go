@@ -19,7 +19,7 @@ type Config struct {
 	// Founder is root at once. Any other node first listens for one.
 	Founder bool
 	Round   time.Duration
-	Rand    *rand.Rand
+	Rand    *rand.Rand // not nil
 }
 
 // method is what one protocol adds to those parts that they share.
@@ -30,8 +30,8 @@ type method interface {
 	listens(cell uint8) bool
 }
 
-// New returns the protocol of a name, or nil if there is none. It takes the clock over as it
-// stands, and lets it run at the crystal's rate.
+// New returns the protocol of a name, or nil if it is not tpsn, ftsp, rbs, erbs, rtsp, tdp, dmts,
+// tsync or sltp. It takes the clock over as it stands, and lets it run at the crystal's rate.
 func New(name string, clock *clustertime.Clock, c Config) clustertime.Protocol {
 	s := newStation(clock, c)
 	if name == "tdp" {

@@ -1,6 +1,7 @@
 package classic
 
 import (
+	"math"
 	"math/rand/v2"
 	"reflect"
 	"slices"
@@ -187,6 +188,22 @@ func TestARegressionLeavesOutOneWildPointAndFollowsTwo(t *testing.T) {
 }
 
 // FuzzHear gives every protocol a message in the middle of its work.
+// Only a 32-bit build can fail this.
+func TestAStationOutlastsTheRangeOfAnInt32(t *testing.T) {
+	s := newStation(new(clustertime.Clock), Config{})
+	s.sends, s.peers[3] = math.MaxInt32, peer{round: 1000}
+	for beat := range 3 {
+		s.begin(clustertime.Turn{Round: 1, Beat: beat, At: 1})
+		s.send(&Message{Header: Header{Kinds: Sync}})
+		if _, known := s.sentAt(Note{Mark: s.mark()}); !known {
+			t.Errorf("the message of beat %d is forgotten", beat)
+		}
+	}
+	if len(s.peers) > 0 {
+		t.Error("a neighbour is kept from before the rounds began again")
+	}
+}
+
 func FuzzHear(f *testing.F) {
 	f.Add((&Message{Header{Kinds: 0xff, Root: 1, Seq: 9, Time: -1 << 63}, []Note{{Answer, 1, 3*32 + 1, 1 << 62}, {Sync, 9, 0, 5}}}).Encode())
 	f.Fuzz(func(t *testing.T, body []byte) {

@@ -32,7 +32,8 @@ type Header struct {
 	Time   clustertime.Time // at the end of this message's SFD
 }
 
-// Note says when a node's message came.
+// Note says when a node's message came. An Echo's Time is instead how long ago that was. In TDP's
+// Sync, Cell is the master, Mark the deviation gathered, and Time the master's.
 type Note struct {
 	Kind Kinds
 	Cell uint8

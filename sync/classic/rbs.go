@@ -23,21 +23,22 @@ const (
 // In E-RBS only a few report, and those that have children.
 type rbs struct {
 	*tree
-	frugal    bool
+	frugal    bool // E-RBS
 	line      regression
 	beacons   map[uint8]arrival // the last from each
 	reporters map[uint8]uint32  // and the round that each was last heard in
 
-	begun     uint32 // the last round
+	begun     uint32 // the last round that we have spoken in
 	begunTick int
-	reported  uint32 // the last Seq
-	reports   int    // that the line's last point is the mean of
-	lonely    int
+	reported  uint32 // the last Seq that we have reported on
+	reports   int    // how many the line's last point is the mean of
+	lonely    int    // the parent's reports in a row that named no beacon which we heard
 }
 
 // age returns the rounds since a beacon.
 func (r *rbs) age(a arrival) int { return int(r.turn.At.Sub(a.at) / max(r.Round, 1)) }
 
+// below counts the nodes whose cell is lower than ours.
 func below[T any](nodes map[uint8]T, cell uint8) (count int) {
 	for c := range nodes {
 		if c < cell {

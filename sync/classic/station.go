@@ -2,6 +2,7 @@ package classic
 
 import (
 	"maps"
+	"math"
 
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/sync/clustertime"
@@ -21,8 +22,8 @@ type station struct {
 	turn  clustertime.Turn
 	tick  int // beats so far
 	peers map[uint8]peer
-	sent  [16]arrival // our last messages
-	sends int
+	sent  [16]arrival // our last messages, in a ring
+	sends uint
 }
 
 // peer is a neighbour's last word.
@@ -68,8 +69,11 @@ func (s *station) begin(turn clustertime.Turn) bool {
 	return isNew
 }
 
-func (s *station) since(round uint32) int { return int(s.turn.Round - round) }
+// since returns the rounds that have passed. A round that is yet to come counts as long ago,
+// also where an int has 32 bits.
+func (s *station) since(round uint32) int { return int(min(s.turn.Round-round, math.MaxInt32)) }
 
+// mark names the present beat, so that a note can say which message it is on.
 func (s *station) mark() uint16 {
 	return uint16(s.turn.Round)*clustertime.MaxBeats + uint16(s.turn.Beat)
 }
@@ -79,7 +83,7 @@ func (s *station) send(m *Message) []byte {
 	if m.Kinds == 0 {
 		return nil
 	}
-	s.sent[s.sends%len(s.sent)], s.sends = arrival{s.turn.Cell, s.mark(), s.turn.At}, s.sends+1
+	s.sent[s.sends%uint(len(s.sent))], s.sends = arrival{s.turn.Cell, s.mark(), s.turn.At}, s.sends+1
 	return m.Encode()
 }
 

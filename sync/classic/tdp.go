@@ -29,14 +29,14 @@ const (
 // deviation they have gathered. It corrects offset only.
 type tdp struct {
 	*station
-	chance, spent float64
+	chance, spent float64              // of standing as a master; messages lately sent
 	masters       map[uint8]*diffusion // of this round
 	leads         bool
 	heardRound    uint32
 
-	echo          *arrival // that is due
-	trips         int
-	delay, spread float64 // ns: the mean one-way delay, and its mean deviation
+	echo          *arrival // the message that we owe an echo of
+	trips         int      // that delay is the mean of
+	delay, spread float64  // ns: the mean one-way delay, and its mean deviation
 }
 
 // diffusion is a master's time, as it has reached us.

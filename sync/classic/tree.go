@@ -45,8 +45,10 @@ type tree struct {
 
 func (t *tree) isRoot() bool { return t.rooted && t.root == t.id }
 
+// missed returns the rounds since the last news of the root.
 func (t *tree) missed() int { return t.since(t.freshRound) }
 
+// unsettled reports whether this is a round to announce ourselves in, and to listen to all.
 func (t *tree) unsettled() bool {
 	return t.turn.Round%watchPeriod == 0 || t.since(t.changedRound) < settleRounds
 }

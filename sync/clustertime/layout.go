@@ -7,6 +7,7 @@ const Lead = 70
 
 // Layout gives every cell of every round a slot of its own. A beat has Stride cells for each
 // group. The first beat of a round is followed by as many again, in which nodes show their seats.
+// Valid takes any layout, but the other methods need a Frame of 2 or more, and RoundAt some Slots.
 type Layout struct {
 	Origin                radio.ASN // of round 1
 	Slots                 uint32    // in a round
@@ -40,7 +41,7 @@ func (l *Layout) RoundAt(asn radio.ASN) uint32 {
 	return uint32((max(asn, l.Origin)-l.Origin)/radio.ASN(l.Slots)) + 1
 }
 
-// Slot returns that of a cell.
+// Slot returns the slot of a cell. Rounds count from 1, and the rest from 0.
 func (l *Layout) Slot(round uint32, beat int, group, cell uint8) radio.ASN {
 	return l.start(round) + l.offset(beat+min(beat, 1), beat, int(group)*int(l.Stride)+int(cell))
 }
@@ -55,7 +56,8 @@ func (l *Layout) start(round uint32) radio.ASN {
 	return (l.Origin + radio.ASN(round-1)*radio.ASN(l.Slots) + frame - 1) / frame * frame
 }
 
-// offset counts from the start of a round, past so many sets of all groups' cells and leads.
+// offset returns the slot of a cell, from the start of a round, that comes after so many sets of
+// all groups' cells and so many leads. It counts only the free slots, and then adds the shared ones.
 func (l *Layout) offset(sets, leads, cell int) radio.ASN {
 	free := int(l.Frame) - 1
 	index := sets*int(l.Groups)*int(l.Stride) + leads*(Lead*free/(free+1)+1) + cell
