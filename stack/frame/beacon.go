@@ -14,7 +14,7 @@ type Beacon struct {
 	Timeslot   Timeslot  // zero: id 0, the 10 ms template
 	Hopping    Hopping   // zero: id 0, the receiver's own list
 	Slotframe  Slotframe // zero: none advertised
-	// IdleListening says that the sender listens in Orchestra's idle slots. It needs a
+	// IdleListening says that the sender listens in its idle slots. It needs a
 	// Hopping, whose id carries it: stock motes refuse a beacon with an unknown IE, but
 	// take any id.
 	IdleListening bool

@@ -46,6 +46,7 @@ func TestInvalidCommandIsRefusedAndChangesNothing(t *testing.T) {
 		{"start at the clock's end", tsch.OpLead, func(c *command) { c.Grid.Start = math.MinInt64 }, "grid"},
 		{"wild rate", tsch.OpJoin, func(c *command) { c.Grid.Rate = 501 }, "grid"},
 		{"rate not a number", tsch.OpJoin, func(c *command) { c.Grid.Rate = radio.PPM(math.NaN()) }, "grid"},
+		{"extra cells that wrap round", tsch.OpExtra, func(c *command) { c.Extra.From = math.MaxUint64; c.Extra.Add(4) }, "extra cells"},
 		{"no parent", tsch.OpJoin, func(c *command) { c.Peer = 0 }, "parent"},
 		{"own parent", tsch.OpJoin, func(c *command) { c.Peer = self }, "own address"},
 		{"alias that would evade the permit", tsch.OpJoin, func(c *command) { c.Alias = self }, "own address"},

@@ -15,10 +15,10 @@ const maxCrowd = 64
 // attempts or broadcasts, 50 nodes that join at once block it for half an hour.
 type crowd struct {
 	contenders      float64
-	collisions      float64       // the share of recent cells
-	calmAt, denseAt radio.Instant // when it was last seen not to be dense, and last for long
-	spilling        bool
-	overflowed      bool // it has been dense, at a head
+	collisions      float64       // the share of recent cells that held one
+	calmAt, denseAt radio.Instant // when it was last not dense, and when last it had been for denseFor
+	spilling        bool          // denseAt is within spillTime
+	overflowed      bool          // a head has been spilling, and listens in its idle slots for good
 }
 
 // hear takes in a cell in which we listened.
@@ -32,8 +32,8 @@ func (c *crowd) hear(collision bool) {
 	}
 }
 
-// dense reports whether the cells are near all that they can carry, when a quarter
-// of them hold collisions.
+// dense reports whether the cells are near all that they can carry. At that limit a
+// quarter of them hold collisions, so this is half way there.
 func (c *crowd) dense() bool { return c.collisions > 0.12 }
 
 // noteCrowd takes in a shared cell in which we listened. A head that finds them dense

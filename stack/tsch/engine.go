@@ -49,12 +49,12 @@ type Engine struct {
 	alias  radio.EUI64
 	// shortcut is a neighbour that listens in its idle slots.
 	shortcut  radio.EUI64
-	expecting bool      // a command, since the last slot brought a payload
+	expecting bool      // the last slot brought a payload, so an answer may be on its way to us
 	sealed    radio.ASN // Status.Unused, as the last secured network left it
 
 	servo     servo.Servo
-	holding   bool
-	calling   bool // for a head that is away
+	holding   bool // the control side keeps the grid, and not the servo
+	calling   bool // beacons are hurried meanwhile, for a head that is away
 	keepAlive keepAlive
 	beacons   beaconPlan
 	queue     queue

@@ -5,6 +5,7 @@ import (
 	"math"
 	"time"
 
+	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security"
 )
 
@@ -24,6 +25,7 @@ var (
 	errPeriod = errors.New("network's beacon or keep-alive period is outside 1 ms to 24 h")
 
 	errGrid       = errors.New("grid does not fit the network")
+	errExtra      = errors.New("extra cells begin beyond the last slot number")
 	errParent     = errors.New("no time parent to join")
 	errOwnAddress = errors.New("time parent or alias is the node's own address")
 )
@@ -31,7 +33,12 @@ var (
 // Validate refuses a command that no engine could carry out.
 func (c *Command) Validate() error {
 	switch c.Op {
-	case OpPermit, OpFollow, OpAdvertise, OpMetric, OpExtra, OpTimed, OpSend, OpCapture, OpStop:
+	case OpPermit, OpFollow, OpAdvertise, OpMetric, OpTimed, OpSend, OpCapture, OpStop:
+		return nil
+	case OpExtra:
+		if c.Extra.From > radio.MaxASN { // its cells could wrap round into the past
+			return errExtra
+		}
 		return nil
 	case OpHold:
 		if c.On && !c.Grid.fits(c.Grid.Slot) {
