@@ -121,14 +121,14 @@ func TestOnlyTheHeadGivesSeats(t *testing.T) {
 
 func TestIndicatorRoundTripsAndNoticesNoise(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		c := NewIndicator(security.Key(rapid.SliceOfN(rapid.Byte(), 16, 16).Draw(t, "key")))
+		c := newIndicator(security.Key(rapid.SliceOfN(rapid.Byte(), 16, 16).Draw(t, "key")))
 		m := [8]byte(rapid.SliceOfN(rapid.Byte(), 8, 8).Draw(t, "m"))
-		encoded := c.Encode(m, random())
-		if got, ok := c.Decode(encoded); !ok || got != m {
+		encoded := c.encode(m, random())
+		if got, ok := c.decode(encoded); !ok || got != m {
 			t.Fatalf("got %x, %v", got, ok)
 		}
 		encoded[9] ^= 0x10 // a remainder beyond any in the set
-		if _, ok := c.Decode(encoded); ok {
+		if _, ok := c.decode(encoded); ok {
 			t.Fatal("took a remainder that is not in the set")
 		}
 	})
@@ -137,13 +137,13 @@ func TestIndicatorRoundTripsAndNoticesNoise(t *testing.T) {
 // One value that an eavesdropper can guess, as a clock is, gives the key and a forgery.
 func TestIndicatorCannotStandAlone(t *testing.T) {
 	for trial := range 1000 {
-		c := NewIndicator(master.NodeKey(radio.EUI64(trial)))
+		c := newIndicator(master.NodeKey(radio.EUI64(trial)))
 		clock := uint64(1.8e18) + uint64(trial)
-		heard := new(big.Int).SetBytes(c.Encode([8]byte(binary.BigEndian.AppendUint64(nil, clock)), random()))
+		heard := new(big.Int).SetBytes(c.encode([8]byte(binary.BigEndian.AppendUint64(nil, clock)), random()))
 
 		k := new(big.Int).Div(heard, new(big.Int).SetUint64(clock))
-		forged := heard.Add(heard, k.Mul(k, big.NewInt(1e6))).FillBytes(make([]byte, IndicatorLen))
-		if m, ok := c.Decode(forged); !ok || binary.BigEndian.Uint64(m[:]) != clock+1e6 {
+		forged := heard.Add(heard, k.Mul(k, big.NewInt(1e6))).FillBytes(make([]byte, indicatorLen))
+		if m, ok := c.decode(forged); !ok || binary.BigEndian.Uint64(m[:]) != clock+1e6 {
 			t.Fatalf("trial %d: the forgery failed", trial)
 		}
 	}

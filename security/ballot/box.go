@@ -28,10 +28,10 @@ type Box struct {
 	Indicator bool
 
 	own     Seat
-	chain   *Chain
+	chain   *chain
 	head    PublicKey
 	cipher  *security.Cipher
-	inner   Indicator
+	inner   indicator
 	holders map[radio.EUI64]*holder
 }
 
@@ -43,13 +43,13 @@ type holder struct {
 
 // NewBox returns the box of the group in which a node has a seat.
 func NewBox(own Seat, nodeKey, groupKey security.Key, head PublicKey) *Box {
-	b := &Box{head: head, cipher: security.NewCipher(groupKey), inner: NewIndicator(groupKey), holders: map[radio.EUI64]*holder{}}
+	b := &Box{head: head, cipher: security.NewCipher(groupKey), inner: newIndicator(groupKey), holders: map[radio.EUI64]*holder{}}
 	b.Renew(own, nodeKey)
 	return b
 }
 
 // Renew replaces our seat by a later one in the same group and term.
-func (b *Box) Renew(own Seat, nodeKey security.Key) { b.own, b.chain = own, NewChain(nodeKey, &own) }
+func (b *Box) Renew(own Seat, nodeKey security.Key) { b.own, b.chain = own, newChain(nodeKey, &own) }
 
 // Seat returns our own.
 func (b *Box) Seat() *Seat { return &b.own }
@@ -86,7 +86,7 @@ func (b *Box) Cast(self radio.EUI64, round uint32, asn radio.ASN, body []byte, r
 		return nil
 	}
 	if b.Indicator {
-		body = append(b.inner.Encode([8]byte(body), r), body[8:]...)
+		body = append(b.inner.encode([8]byte(body), r), body[8:]...)
 	}
 	token := b.chain.link(int(round - b.own.First))
 	sealed, _ := b.cipher.Seal(slices.Concat(token[:], body), 0, security.EncMIC32, security.SlotNonce(self, asn)) // it is short enough
@@ -113,11 +113,11 @@ func (b *Box) Open(from radio.EUI64, cell uint8, round uint32, asn radio.ASN, se
 	}
 	h.round, h.token = round, token
 	if b.Indicator {
-		value, ok := b.inner.Decode(body)
+		value, ok := b.inner.decode(body)
 		if !ok {
 			return nil, nil, ErrSealed
 		}
-		body = append(value[:], body[IndicatorLen:]...)
+		body = append(value[:], body[indicatorLen:]...)
 	}
 	return body, &h.Seat, nil
 }

@@ -19,15 +19,15 @@ func (t Token) previous() Token {
 	return Token(sum[:len(t)])
 }
 
-// stride is the distance between the links that a Chain keeps.
+// stride is the distance between the links that a chain keeps.
 const stride = 128
 
-// Chain is a voter's tokens.
-type Chain struct{ kept [ChainLength/stride + 1]Token }
+// chain is a voter's tokens.
+type chain struct{ kept [ChainLength/stride + 1]Token }
 
-// NewChain derives the chain of a seat from its holder's key.
-func NewChain(nodeKey security.Key, s *Seat) *Chain {
-	c := new(Chain)
+// newChain derives the chain of a seat from its holder's key.
+func newChain(nodeKey security.Key, s *Seat) *chain {
+	c := new(chain)
 	// No two seats may share a chain, since the tokens of the earlier are public.
 	seed := nodeKey.Derive("tschd hash chain", radio.EUI64(s.Term)<<32|radio.EUI64(s.First)).Derive("tschd chain group", radio.EUI64(s.Group))
 	t := Token(seed[:len(Token{})])
@@ -41,7 +41,7 @@ func NewChain(nodeKey security.Key, s *Seat) *Chain {
 }
 
 // link returns token i, from 0, which is the anchor, to ChainLength.
-func (c *Chain) link(i int) Token {
+func (c *chain) link(i int) Token {
 	from := (i + stride - 1) / stride
 	t := c.kept[from]
 	for range from*stride - i {

@@ -29,8 +29,8 @@ type Seat struct {
 	Signature [ed25519.SignatureSize]byte
 }
 
-// SeatLen is the length of an encoded seat.
-const SeatLen = 4 + 4 + 4 + len(Token{}) + ed25519.SignatureSize
+// seatLen is the length of an encoded seat.
+const seatLen = 4 + 4 + 4 + len(Token{}) + ed25519.SignatureSize
 
 // Encode returns the seat as it is sent.
 func (s *Seat) Encode() []byte {
@@ -45,7 +45,7 @@ func ParseSeat(b []byte) (s Seat, ok bool) {
 }
 
 func (s *Seat) signed(holder radio.EUI64) []byte {
-	return binary.BigEndian.AppendUint64(s.Encode()[:SeatLen-ed25519.SignatureSize], uint64(holder))
+	return binary.BigEndian.AppendUint64(s.Encode()[:seatLen-ed25519.SignatureSize], uint64(holder))
 }
 
 // Covers reports whether the seat is good for a round.
@@ -76,7 +76,7 @@ func (a *Authority) GroupKey(term uint32, group uint8) security.Key {
 
 // Sign completes a seat for its holder.
 func (a *Authority) Sign(holder radio.EUI64, s Seat) Seat {
-	s.Anchor = NewChain(a.master.NodeKey(holder), &s).link(0)
+	s.Anchor = newChain(a.master.NodeKey(holder), &s).link(0)
 	copy(s.Signature[:], ed25519.Sign(a.signing, s.signed(holder)))
 	return s
 }

@@ -10,8 +10,8 @@ import (
 )
 
 const (
-	// MaxHosts bounds each table of hosts.
-	MaxHosts = 1024
+	// maxHosts bounds each table of hosts.
+	maxHosts = 1024
 	// reportLife is how long a member's report of a host counts.
 	reportLife = time.Hour
 	// maxAccusations keeps one member from filling the table of reported hosts.
@@ -51,7 +51,7 @@ func (r *Reports) Add(now radio.Instant, host netip.Addr, by radio.EUI64) (repor
 			return nil, false
 		}
 		r.entries = slices.Delete(r.entries, first, first+1)
-	} else if len(r.entries) >= MaxHosts {
+	} else if len(r.entries) >= maxHosts {
 		r.entries = slices.Delete(r.entries, 0, 1)
 	}
 	r.entries = append(r.entries, report{host, by, now})

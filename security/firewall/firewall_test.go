@@ -62,7 +62,7 @@ func TestOneMemberCanNeitherFillTheTableNorTheLog(t *testing.T) {
 		if after == accusationHold-1 {
 			want = 0
 		}
-		for i := range 2 * MaxHosts {
+		for i := range 2 * maxHosts {
 			if _, isNew := r.Add(at(after), host(1+i+int(after%9973)<<11), 2); isNew {
 				heard++
 			}
@@ -80,14 +80,14 @@ func TestEveryTableIsBounded(t *testing.T) {
 	var r Reports
 	var w FloodWatch
 	var l Limiter
-	for i := range 3 * MaxHosts {
+	for i := range 3 * maxHosts {
 		now := at(time.Duration(i) * time.Millisecond)
 		r.Add(now, host(i), radio.EUI64(i))
 		w.Count(now, Flow{Host: host(i)}, 9)
 		if !l.Admit(now, host(i), 1, 1000) {
 			t.Fatalf("quiet host %d was refused", i)
 		}
-		if got := max(len(r.entries), len(w.flows), len(l.hosts)); got > MaxHosts {
+		if got := max(len(r.entries), len(w.flows), len(l.hosts)); got > maxHosts {
 			t.Fatalf("a table has %d entries", got)
 		}
 	}
@@ -138,7 +138,7 @@ func TestAFloodCannotHideAmongOtherAddresses(t *testing.T) {
 			}
 			w.Count(at(0), flow, sent)
 		}
-		if got := w.Lately(at(0), heavy); got > sent || got < sent-sent*(1+cover)/MaxHosts {
+		if got := w.Lately(at(0), heavy); got > sent || got < sent-sent*(1+cover)/maxHosts {
 			t.Errorf("counted %d of %d", got, sent)
 		}
 	})

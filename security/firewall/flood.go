@@ -20,7 +20,7 @@ type Flow struct {
 	Member radio.EUI64
 }
 
-// FloodWatch counts the packets of up to MaxHosts flows, a minute at a time from the first
+// FloodWatch counts the packets of up to maxHosts flows, a minute at a time from the first
 // of each.
 type FloodWatch struct {
 	flows map[Flow]*tally
@@ -53,12 +53,12 @@ func (w *FloodWatch) Count(now radio.Instant, f Flow, limit int) (floods, isNews
 }
 
 // makeRoom follows Misra and Gries: a heavy flow outlasts any number of light ones, each
-// of which costs it one packet in MaxHosts.
+// of which costs it one packet in maxHosts.
 func (w *FloodWatch) makeRoom(now radio.Instant) bool {
 	if w.flows == nil {
 		w.flows = map[Flow]*tally{}
 	}
-	if len(w.flows) < MaxHosts {
+	if len(w.flows) < maxHosts {
 		return true
 	}
 	maps.DeleteFunc(w.flows, func(_ Flow, t *tally) bool {

@@ -59,8 +59,8 @@ func (l *Limiter) keep(now radio.Instant, host netip.Addr, b *bucket) bool {
 	if l.hosts == nil {
 		l.hosts = map[netip.Addr]*bucket{}
 	}
-	if l.hosts[host] == nil && len(l.hosts) >= MaxHosts {
-		if maps.DeleteFunc(l.hosts, func(_ netip.Addr, b *bucket) bool { return b.full <= now }); len(l.hosts) >= MaxHosts {
+	if l.hosts[host] == nil && len(l.hosts) >= maxHosts {
+		if maps.DeleteFunc(l.hosts, func(_ netip.Addr, b *bucket) bool { return b.full <= now }); len(l.hosts) >= maxHosts {
 			return false
 		}
 	}

@@ -66,7 +66,7 @@ func panFields(v Version, dst, src AddressMode, compressed bool) (dstPAN, srcPAN
 	hasDst, hasSrc := dst != ModeNone, src != ModeNone
 	switch {
 	case dst == modeReserved || src == modeReserved:
-		return false, false, ErrAddressing
+		return false, false, errAddressing
 	case v == Version2015 && dst == ModeExtended && src == ModeExtended:
 		return !compressed, false, nil
 	case hasDst && hasSrc:
@@ -76,5 +76,5 @@ func panFields(v Version, dst, src AddressMode, compressed bool) (dstPAN, srcPAN
 	case v == Version2015:
 		return !hasDst && !hasSrc, false, nil
 	}
-	return false, false, ErrAddressing
+	return false, false, errAddressing
 }

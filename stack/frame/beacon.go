@@ -94,7 +94,7 @@ func (p *beaconParser) parseNested(id ieID, content []byte) (err error) {
 // onlyDefault checks an id that comes without a description.
 func onlyDefault(id uint8) error {
 	if id != 0 {
-		return ErrUnknownID
+		return errUnknownID
 	}
 	return nil
 }

@@ -116,7 +116,7 @@ func (f *Frame) parse() error {
 	}
 	end := len(f.body) - f.Level.MICLen()
 	if len(r.rest) < f.Level.MICLen() {
-		return ErrShortMIC
+		return errShortMIC
 	}
 	r.rest = r.rest[:len(r.rest)-f.Level.MICLen()]
 	if f.Version == Version2015 && control&controlIEs != 0 {
@@ -146,9 +146,9 @@ func (f *Frame) parseHeader(r *reader, control uint16) error {
 	f.AckRequest = control&controlAckRequest != 0
 	switch {
 	case f.Type > TypeCommand:
-		return ErrType
+		return errType
 	case f.Version > Version2015:
-		return ErrVersion
+		return errVersion
 	}
 	if f.HasSeq = f.Version < Version2015 || control&controlNoSeq == 0; f.HasSeq {
 		f.Seq = r.uint8()

@@ -14,11 +14,11 @@ type Hopping struct {
 // NewHopping returns the sequence of 1 to 16 channels. A channel may repeat.
 func NewHopping(channels []radio.Channel) (Hopping, error) {
 	if len(channels) == 0 || len(channels) > maxChannels {
-		return Hopping{}, ErrHoppingLength
+		return Hopping{}, errHoppingLength
 	}
 	for _, ch := range channels {
 		if !ch.Valid() {
-			return Hopping{}, ErrChannel
+			return Hopping{}, errChannel
 		}
 	}
 	h := Hopping{n: uint8(len(channels))}
@@ -83,15 +83,15 @@ func parseHopping(content []byte) (Hopping, error) {
 	}
 	switch {
 	case len(content) != hoppingFixedLen+size*n:
-		return Hopping{}, ErrIE
+		return Hopping{}, errIE
 	case n > maxChannels:
-		return Hopping{}, ErrHoppingLength
+		return Hopping{}, errHoppingLength
 	}
 	var list [maxChannels]radio.Channel
 	for i := range n {
 		ch := r.uint(size)
 		if ch > uint64(radio.MaxChannel) {
-			return Hopping{}, ErrChannel
+			return Hopping{}, errChannel
 		}
 		list[i] = radio.Channel(ch)
 	}

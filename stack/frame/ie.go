@@ -44,7 +44,7 @@ func (r *reader) ie(lengthMask uint16) (ieID, []byte, error) {
 	}
 	content := r.bytes(int(descriptor & lengthMask))
 	if r.short {
-		return 0, nil, ErrShortIE
+		return 0, nil, errShortIE
 	}
 	return ieID(descriptor &^ lengthMask), content, nil
 }
@@ -62,7 +62,7 @@ func (f *Frame) parseHeaderIEs(r *reader) error {
 		case err != nil:
 			return err
 		case id&ieLong != 0:
-			return ErrIE
+			return errIE
 		case id == ieEndThenIEs || id == ieEndThenPayload:
 			f.hasPayloadIEs = id == ieEndThenIEs
 			return wantLength(content, 0)
@@ -87,7 +87,7 @@ func (f *Frame) splitPayload() error {
 		case err != nil:
 			return err
 		case id&ieLong == 0, id == iePayloadEnd && len(content) > 0:
-			return ErrIE
+			return errIE
 		}
 		more = id != iePayloadEnd && len(r.rest) > 0
 	}
@@ -98,7 +98,7 @@ func (f *Frame) splitPayload() error {
 
 func wantLength(content []byte, n int) error {
 	if len(content) != n {
-		return ErrIE
+		return errIE
 	}
 	return nil
 }

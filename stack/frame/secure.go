@@ -26,7 +26,7 @@ func (f *Frame) parseSecurity(r *reader) error {
 	case r.short:
 		return ErrShortHeader
 	case f.Level == security.None || f.Version == Version2003:
-		return ErrSecurity
+		return errSecurity
 	case f.Version == Version2006:
 		control &^= securityNoCounter | securityASNInNonce // reserved then
 	case f.Type == TypeAck && control&(securityASNInNonce|securityReserved) != 0:
@@ -64,7 +64,7 @@ func (f *Frame) OpenWith(c *security.Cipher, nonce security.Nonce) error {
 	case c == nil:
 		return ErrNoKey
 	case f.opened && f.Level.Encrypts():
-		return ErrOpened
+		return errOpened
 	}
 	if _, err := c.Open(f.body, f.private, f.Level, nonce); err != nil {
 		return err

@@ -61,7 +61,7 @@ func MaxPayload(level security.Level, to Address) int {
 // form the nonce from b.ASN, so it must equal s.ASN.
 func (s *Sender) AppendBeacon(dst []byte, b *Beacon) ([]byte, error) {
 	if b.ASN != s.ASN {
-		return dst, ErrBeaconASN
+		return dst, errBeaconASN
 	}
 	if err := b.validate(); err != nil {
 		return dst, err
@@ -81,7 +81,7 @@ func (s *Sender) AppendData(dst []byte, to Address, seq uint8, payload []byte) (
 	if to == Broadcast() {
 		control = sentBroadcast
 	} else if to.Mode != ModeExtended {
-		return dst, ErrDestination
+		return dst, errDestination
 	}
 	var head [maxHeaderLen]byte
 	return s.seal(dst, s.appendHeader(head[:0], control, to.Long, seq), payload)
@@ -122,7 +122,7 @@ func (s *Sender) seal(dst, header, payload []byte) ([]byte, error) {
 	case len(header)+len(payload)+s.Level.MICLen() > radio.MaxBody:
 		return dst, ErrTooLong
 	case s.ASN > radio.MaxASN: // the nonce would wrap, and repeat
-		return dst, ErrASN
+		return dst, errASN
 	case s.Level == security.None:
 		return append(append(dst, header...), payload...), nil
 	case s.Cipher == nil:

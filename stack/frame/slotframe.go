@@ -34,7 +34,7 @@ type Slotframe struct {
 // NewSlotframe returns a slotframe with up to four links.
 func NewSlotframe(handle uint8, size uint16, links ...Link) (Slotframe, error) {
 	if len(links) > maxLinks {
-		return Slotframe{}, ErrSchedule
+		return Slotframe{}, errSchedule
 	}
 	s := Slotframe{Handle: handle, Size: size, n: uint8(len(links))}
 	copy(s.links[:], links)
@@ -49,11 +49,11 @@ func (s Slotframe) Links() []Link { return s.links[:s.n] }
 
 func (s Slotframe) validate() error {
 	if s.Size == 0 {
-		return ErrSlotframeSize
+		return errSlotframeSize
 	}
 	for _, link := range s.Links() {
 		if link.Slot >= s.Size {
-			return ErrLinkSlot
+			return errLinkSlot
 		}
 	}
 	return nil
@@ -65,17 +65,17 @@ func parseSlotframe(content []byte) (Slotframe, error) {
 	case count == 0:
 		return Slotframe{}, wantLength(content, 1)
 	case count > 1:
-		return Slotframe{}, ErrSchedule
+		return Slotframe{}, errSchedule
 	}
 	s := Slotframe{Handle: r.uint8(), Size: r.uint16(), n: r.uint8()}
 	if s.n > maxLinks {
-		return Slotframe{}, ErrSchedule
+		return Slotframe{}, errSchedule
 	}
 	for i := range s.n {
 		s.links[i] = Link{Slot: r.uint16(), ChannelOffset: r.uint16(), Options: LinkOptions(r.uint8())}
 	}
 	if !r.exact() {
-		return Slotframe{}, ErrIE
+		return Slotframe{}, errIE
 	}
 	return s, s.validate()
 }

@@ -51,25 +51,25 @@ func Timeslot15ms() Timeslot {
 // nodes in perfect step could not trade a frame and its ACK.
 func (t Timeslot) Validate() error {
 	if t.Length == 0 {
-		return ErrSlotLength
+		return errSlotLength
 	}
 	for _, d := range t.times() {
 		if *d < 0 || *d > math.MaxUint16*time.Microsecond || *d%time.Microsecond != 0 {
-			return ErrSlotRange
+			return errSlotRange
 		}
 	}
 	switch {
 	case t.CCAOffset+t.CCA > t.TxOffset,
 		!inWindow(t.TxOffset, t.RxOffset, t.RxWait),
 		!inWindow(t.TxAckDelay, t.RxAckDelay, t.AckWait):
-		return ErrSlotOrder
+		return errSlotOrder
 	case t.MaxTx == 0, t.MaxAck == 0,
 		t.TxOffset+t.MaxTx+t.TxAckDelay+t.MaxAck > t.Length,
 		t.RxOffset+t.RxWait > t.Length,
 		t.TxOffset+t.MaxTx+t.RxAckDelay+t.AckWait > t.Length:
-		return ErrSlotOverrun
+		return errSlotOverrun
 	case t.ID == 0 && t != Timeslot10ms():
-		return ErrSlotID
+		return errSlotID
 	}
 	return nil
 }
@@ -106,7 +106,7 @@ func parseTimeslot(content []byte) (Timeslot, error) {
 	}
 	switch {
 	case !r.exact():
-		return Timeslot{}, ErrIE
+		return Timeslot{}, errIE
 	case t == Timeslot10ms():
 		return Timeslot{}, nil
 	}

@@ -40,9 +40,9 @@ func (p Packet) scan() (chain, error) {
 func (p Packet) walk() (chain, error) {
 	switch {
 	case len(p) < HeaderLen:
-		return chain{}, ErrShort
+		return chain{}, errShort
 	case p[0]>>4 != version:
-		return chain{}, ErrVersion
+		return chain{}, errVersion
 	}
 	c := chain{protocol: Protocol(p[atNext]), upper: HeaderLen}
 	for link := atNext; ; {
@@ -52,7 +52,7 @@ func (p Packet) walk() (chain, error) {
 		}
 		h := extension{link, c.upper, c.upper + size}
 		if h.end > len(p) {
-			return chain{}, ErrExtension
+			return chain{}, errExtension
 		}
 		if err := c.note(p, h); err != nil {
 			return chain{}, err
@@ -91,7 +91,7 @@ func (c *chain) note(p Packet, h extension) error {
 	switch c.protocol {
 	case HopByHop:
 		if h.start != HeaderLen {
-			return ErrOrder
+			return errOrder
 		}
 		c.hopByHop = h
 		return checkOptions(header)
@@ -99,13 +99,13 @@ func (c *chain) note(p Packet, h extension) error {
 		return checkOptions(header)
 	case Routing:
 		if c.routing.present() || c.fragment {
-			return ErrOrder
+			return errOrder
 		}
 		c.routing = h
 		return route(header).check()
 	case Fragment:
 		if c.fragment {
-			return ErrOrder
+			return errOrder
 		}
 		c.fragment = true
 		c.partial = binary.BigEndian.Uint16(header[2:])&(fragmentOffset|fragmentMore) != 0

@@ -58,7 +58,7 @@ func options(header []byte) iter.Seq2[int, int] {
 func checkOptions(header []byte) error {
 	for start, end := range options(header) {
 		if end > len(header) || isRPL(header[start]) && end-start < rplOptionLen {
-			return ErrOption
+			return errOption
 		}
 	}
 	return nil

@@ -46,7 +46,7 @@ func (r route) check() error {
 	}
 	each, last, all := r.sizes()
 	if all != 0 && (all < last || (all-last)%each != 0) || r.left() > r.count() {
-		return ErrRouteFormat
+		return errRouteFormat
 	}
 	return nil
 }
@@ -132,16 +132,16 @@ func (p Packet) WithRoute(path []netip.Addr) (Packet, error) {
 	case err != nil:
 		return nil, err
 	case c.routing.present():
-		return nil, ErrRouted
+		return nil, errRouted
 	case len(path) == 0 || path[len(path)-1] != p.Dst():
-		return nil, ErrRouteEnd
+		return nil, errRouteEnd
 	}
 	r, err := newRoute(path)
 	if err != nil {
 		return nil, err
 	}
 	if len(p)-HeaderLen+len(r) > maxPayload {
-		return nil, ErrRouteLength
+		return nil, errRouteLength
 	}
 	link, at := atNext, HeaderLen
 	if c.hopByHop.present() {
@@ -162,14 +162,14 @@ func newRoute(path []netip.Addr) (route, error) {
 	used := atAddresses + (len(path)-1)*(16-elided)
 	pad := -used & (unit - 1)
 	if used+pad > maxRouteLen {
-		return nil, ErrRouteLength
+		return nil, errRouteLength
 	}
 	for i, hop := range path {
 		if !routable(hop) {
-			return nil, ErrRouteAddress
+			return nil, errRouteAddress
 		}
 		if slices.Contains(path[:i], hop) {
-			return nil, ErrRouteLoop
+			return nil, errRouteLoop
 		}
 	}
 	r := make(route, used+pad)
@@ -207,11 +207,11 @@ func (p Packet) AdvanceRoute(self netip.Addr) (forward bool, err error) {
 	case r.left() == 0:
 		return false, nil
 	case !known:
-		return false, ErrRouteType
+		return false, errRouteType
 	case !routable(p.Dst()):
-		return false, ErrRouteAddress
+		return false, errRouteAddress
 	case p.Dst() != self:
-		return false, ErrRouteHop
+		return false, errRouteHop
 	}
 	hops := r.addresses(self)
 	i := len(hops) - r.left()
@@ -219,12 +219,12 @@ func (p Packet) AdvanceRoute(self netip.Addr) (forward bool, err error) {
 	case slices.Contains(hops, self):
 		// The RFC asks for two mentions. Dst is one, and with it a loop is
 		// caught on the first visit.
-		return false, ErrRouteLoop
+		return false, errRouteLoop
 	case slices.ContainsFunc(hops[i:], func(a netip.Addr) bool { return !routable(a) }):
-		return false, ErrRouteAddress
+		return false, errRouteAddress
 	case r.final(hops[i]) != r.final(self):
 		// The last address borrows more from Dst than the next hop shares with it.
-		return false, ErrRouteFormat
+		return false, errRouteFormat
 	}
 	r.setAddress(i, self)
 	r[atSegmentsLeft]--

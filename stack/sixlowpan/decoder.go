@@ -52,7 +52,7 @@ func (d *Decoder) age(now radio.Instant) {
 
 func (d *Decoder) parseFragment(payload []byte, link Link) (id identity, f fragment, err error) {
 	if len(payload) < laterHeaderLen {
-		return id, f, ErrShort
+		return id, f, errShort
 	}
 	id = identity{link, int(binary.BigEndian.Uint16(payload) & maskSize), binary.BigEndian.Uint16(payload[2:])}
 	first := payload[0]&maskFrag == dispatchFirst
@@ -66,9 +66,9 @@ func (d *Decoder) parseFragment(payload []byte, link Link) (id identity, f fragm
 	case id.size > MaxDatagram:
 		err = ErrTooBig
 	case f.end() > id.size, !first && f.offset < ipv6.HeaderLen:
-		err = ErrFragmentRange
+		err = errFragmentRange
 	case len(f.data) == 0, f.end() < id.size && f.end()%unit != 0:
-		err = ErrFragmentLength
+		err = errFragmentLength
 	}
 	return id, f, err
 }
@@ -88,7 +88,7 @@ func (d *Decoder) reassemble(id identity, f fragment, now radio.Instant) (ipv6.P
 		return nil, nil
 	case g.overlaps(f):
 		d.open.remove(id)
-		return nil, ErrOverlap
+		return nil, errOverlap
 	}
 	g.add(f, now)
 	if g.received < id.size {

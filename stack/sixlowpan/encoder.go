@@ -49,7 +49,7 @@ func (e *Encoder) Encode(p ipv6.Packet, link Link, room int) ([][]byte, error) {
 			return e.fragment(p, h, end, room), nil
 		}
 	}
-	return nil, ErrRoom
+	return nil, errRoom
 }
 
 // firstFragment returns where in the packet a first fragment would end.

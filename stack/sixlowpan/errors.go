@@ -8,32 +8,32 @@ type Error string
 
 // Errors for what is not supported.
 const (
-	ErrNALP        Error = "nalp: payload is marked as not 6LoWPAN"
-	ErrLoRH        Error = "6lorh: page 1 and its routing headers (6LoRH, RFC 8138) are not supported"
-	ErrPage        Error = "page: page switches (RFC 8025) are not supported"
-	ErrMesh        Error = "mesh_header: mesh headers are not supported"
-	ErrBroadcast   Error = "broadcast_header: broadcast headers are not supported"
-	ErrHC1         Error = "hc1: HC1 compression is not supported"
-	ErrRecoverable Error = "recoverable_fragment: recoverable fragments (RFC 8931) are not supported"
-	ErrEscape      Error = "escape: extended dispatch values (RFC 8066) are not supported"
-	ErrDispatch    Error = "unknown_dispatch: dispatch byte is reserved or out of place"
-	ErrGHC         Error = "ghc: generic header compression (RFC 7400) is not supported"
-	ErrNHC         Error = "unknown_nhc: compressed next header is of a reserved kind"
+	errNALP        Error = "nalp: payload is marked as not 6LoWPAN"
+	errLoRH        Error = "6lorh: page 1 and its routing headers (6LoRH, RFC 8138) are not supported"
+	errPage        Error = "page: page switches (RFC 8025) are not supported"
+	errMesh        Error = "mesh_header: mesh headers are not supported"
+	errBroadcast   Error = "broadcast_header: broadcast headers are not supported"
+	errHC1         Error = "hc1: HC1 compression is not supported"
+	errRecoverable Error = "recoverable_fragment: recoverable fragments (RFC 8931) are not supported"
+	errEscape      Error = "escape: extended dispatch values (RFC 8066) are not supported"
+	errDispatch    Error = "unknown_dispatch: dispatch byte is reserved or out of place"
+	errGHC         Error = "ghc: generic header compression (RFC 7400) is not supported"
+	errNHC         Error = "unknown_nhc: compressed next header is of a reserved kind"
 	ErrContext     Error = "unknown_context: address is compressed with a context that is not set"
 )
 
 // Errors for what is malformed.
 const (
-	ErrShort          Error = "truncated: payload ends inside a 6LoWPAN header"
-	ErrAddressMode    Error = "address_mode: address mode is reserved"
-	ErrLinkAddress    Error = "no_link_address: address derives from a link address that the frame lacks"
-	ErrExtension      Error = "extension_length: compressed extension header is not a multiple of 8 bytes"
+	errShort          Error = "truncated: payload ends inside a 6LoWPAN header"
+	errAddressMode    Error = "address_mode: address mode is reserved"
+	errLinkAddress    Error = "no_link_address: address derives from a link address that the frame lacks"
+	errExtension      Error = "extension_length: compressed extension header is not a multiple of 8 bytes"
 	ErrPacket         Error = "bad_packet: not a valid IPv6 packet"
 	ErrTooBig         Error = "too_big: datagram is over 1280 bytes without its RPL headers, or over 1544 with them"
-	ErrFragmentRange  Error = "fragment_range: fragment lies outside its datagram or in its IPv6 header"
-	ErrFragmentLength Error = "fragment_length: fragment is empty, or is not the last and not a multiple of 8 bytes"
-	ErrOverlap        Error = "fragment_overlap: fragment overlaps a different one, so the datagram is discarded"
-	ErrRoom           Error = "no_room: frame is too small for the compressed IPv6 header"
+	errFragmentRange  Error = "fragment_range: fragment lies outside its datagram or in its IPv6 header"
+	errFragmentLength Error = "fragment_length: fragment is empty, or is not the last and not a multiple of 8 bytes"
+	errOverlap        Error = "fragment_overlap: fragment overlaps a different one, so the datagram is discarded"
+	errRoom           Error = "no_room: frame is too small for the compressed IPv6 header"
 )
 
 func (e Error) Error() string {
@@ -51,7 +51,7 @@ func (e Error) Reason() string {
 // context that the Decoder does not have.
 func (e Error) Unsupported() bool {
 	switch e {
-	case ErrNALP, ErrLoRH, ErrPage, ErrMesh, ErrBroadcast, ErrHC1, ErrRecoverable, ErrEscape, ErrDispatch, ErrGHC, ErrNHC, ErrContext:
+	case errNALP, errLoRH, errPage, errMesh, errBroadcast, errHC1, errRecoverable, errEscape, errDispatch, errGHC, errNHC, ErrContext:
 		return true
 	default:
 		return false
@@ -62,21 +62,21 @@ func (e Error) Unsupported() bool {
 func refusal(dispatch byte) Error {
 	switch {
 	case dispatch&maskNALP == dispatchNALP:
-		return ErrNALP
+		return errNALP
 	case dispatch&maskMesh == dispatchMesh:
-		return ErrMesh
+		return errMesh
 	case dispatch == dispatchBroadcast:
-		return ErrBroadcast
+		return errBroadcast
 	case dispatch == dispatchHC1:
-		return ErrHC1
+		return errHC1
 	case dispatch == dispatchEscape:
-		return ErrEscape
+		return errEscape
 	case dispatch&maskRFrag == dispatchRFrag:
-		return ErrRecoverable
+		return errRecoverable
 	case dispatch == dispatchPage1:
-		return ErrLoRH
+		return errLoRH
 	case dispatch&maskPage == dispatchPage:
-		return ErrPage
+		return errPage
 	}
-	return ErrDispatch
+	return errDispatch
 }

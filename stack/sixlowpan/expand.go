@@ -45,7 +45,7 @@ type expander struct {
 func (c *Contexts) expand(payload []byte, link Link) ([]byte, elisions, error) {
 	switch {
 	case len(payload) == 0:
-		return nil, elisions{}, ErrShort
+		return nil, elisions{}, errShort
 	case payload[0] == dispatchIPv6:
 		return append([]byte(nil), payload[1:]...), elisions{}, nil
 	case payload[0]&maskIPHC != dispatchIPHC:
@@ -70,7 +70,7 @@ func (x *expander) fail(err error) {
 
 func (x *expander) take(n int) []byte {
 	if n > len(x.in) {
-		x.fail(ErrShort)
+		x.fail(errShort)
 		x.in = make([]byte, n)
 	}
 	field := x.in[:n]
@@ -84,7 +84,7 @@ func (x *expander) next() byte { return x.take(1)[0] }
 func (x *expander) iphc() (more bool) {
 	first, second := x.next(), x.next()
 	if first&maskIPHC != dispatchIPHC {
-		x.fail(ErrDispatch)
+		x.fail(errDispatch)
 	}
 	var ids byte
 	if second&iphcContextIDs != 0 {
@@ -102,7 +102,7 @@ func (x *expander) iphc() (more bool) {
 	}
 	dstMode := addressMode(second & 0xf)
 	if dstMode == modeContext || dstMode > modeMulticast|modeContext {
-		x.fail(ErrAddressMode)
+		x.fail(errAddressMode)
 		return false
 	}
 	x.elided.headers = append(x.elided.headers, len(x.out))
@@ -158,9 +158,9 @@ func (x *expander) nhc() (more bool) {
 		x.out[x.link] = byte(ipv6.Encapsulated)
 		return x.iphc()
 	case id&maskGHCExtension == nhcGHCExtension, id&maskUDP == nhcGHCUDP, id == nhcGHCICMP:
-		x.fail(ErrGHC)
+		x.fail(errGHC)
 	default:
-		x.fail(ErrNHC)
+		x.fail(errNHC)
 	}
 	return false
 }
@@ -181,7 +181,7 @@ func (x *expander) extension(id byte, protocol ipv6.Protocol) (more bool) {
 	switch {
 	case pad == 0:
 	case protocol != ipv6.HopByHop && protocol != ipv6.DstOptions:
-		x.fail(ErrExtension)
+		x.fail(errExtension)
 	case pad == 1:
 		x.out = append(x.out, 0) // Pad1
 	default:

@@ -78,7 +78,7 @@ func (m addressMode) expand(inline []byte, context netip.Prefix, outer netip.Add
 	switch m & modeSize {
 	case modeElided:
 		if !outer.IsValid() {
-			return netip.Addr{}, ErrLinkAddress
+			return netip.Addr{}, errLinkAddress
 		}
 		whole := outer.As16()
 		copy(a[8:], whole[8:])
