@@ -14,9 +14,6 @@ const (
 
 	// orchestraExponent is Contiki-NG's largest. These cells are far apart.
 	orchestraExponent = 5
-	// shortcutAttempts is how many of a frame's attempts may take the shortcut. The
-	// rest keep to the schedule, in case the head has stopped listening.
-	shortcutAttempts = 5
 )
 
 // place returns a node's slot in a slotframe.
@@ -29,30 +26,6 @@ func (e *Engine) unicastOffset(addr radio.EUI64) uint16 {
 		return reserved + uint16(uint8(addr))%uint16(n-reserved)
 	}
 	return beaconOffset
-}
-
-// listensWhenIdle keeps a head to the minimal schedule until that has proved too small.
-func (e *Engine) listensWhenIdle() bool {
-	return e.net.IdleListening && e.status.State == Leading && (e.net.Orchestra || e.crowd.overflowed)
-}
-
-// noteShortcut takes in what the time parent's beacon says of its idle slots.
-func (e *Engine) noteShortcut(listens bool) {
-	switch parent := e.status.Parent; {
-	case listens:
-		e.shortcut = parent
-	case e.shortcut == parent:
-		e.shortcut = 0
-	}
-}
-
-func (e *Engine) takesShortcut(p *packet) bool {
-	return p.to != 0 && p.to == e.shortcut && p.attempts < shortcutAttempts
-}
-
-func (e *Engine) hasShortcutWork() bool {
-	p := e.queue.first(e.shortcut)
-	return p != nil && e.takesShortcut(p)
 }
 
 func (e *Engine) nextOrchestraSlot() radio.ASN {
