@@ -67,6 +67,18 @@ func TestRankForgersAreNamedWithinTwoMinutes(t *testing.T) {
 	})
 }
 
+func TestBlacklistingAForgerCutsNoLineOff(t *testing.T) {
+	each(t, []string{"line"}, seeds(2), func(t trial) {
+		r := start(t, t.seed, "duration = '9m'\ntopology = { nodes = 12, pdr = 0.9 }\nevent = [{ at = '6m', kind = 'rank-forge', nodes = [4, 9] }]")
+		r.toEnd()
+		r.wantNamed(4, 6*minute, 2*minute, true)
+		r.wantNamed(9, 6*minute, 2*minute, true)
+		if reasons := r.notices(7, node.Detached); len(reasons) > 0 {
+			t.Error(reasons)
+		}
+	})
+}
+
 func TestMembersRouteTheirTimeRoundALiar(t *testing.T) {
 	each(t, []string{"offset = '300us'", "offset = '-80us'", "ramp_ppm = 5", "ramp_ppm = 50"}, seeds(2), func(t trial) {
 		r := start(t, t.seed, "duration = '11m'\n"+detour+"event = [{ at = '6m', kind = 'time-shift', nodes = [2], %s }]", t.name)

@@ -23,13 +23,13 @@ var (
 		Parent: member - 1, Sightings: []wire.Sighting{{Node: member + 0x100, Rank: 256, RankAge: 3, Offset: -300 * time.Microsecond, OffsetAge: wire.Never}},
 		Flooders: []netip.Addr{netip.MustParseAddr("2001:db8::1")}, Moved: 7, Rejected: member + 1,
 	}
-	order = wire.Order{Report: true, Probe: []radio.EUI64{member - 1}, Sound: []radio.EUI64{member + 1}, Blacklist: []wire.Entry{{Node: member + 2, FalseTime: true}}}
+	order = wire.Order{Report: true, Mended: true, Probe: []radio.EUI64{member - 1}, Sound: []radio.EUI64{member + 1}, Blacklist: []wire.Entry{{Node: member + 2, FalseTime: true}}}
 )
 
 const (
 	reportBytes = "\xff\xff\xfa\x24\x00\x00\x30\xd4\x01\x80\xba\x18\x02\x0d\x12\x35\x01\x01" + "\x01\x02\x01\x00\x01\x00\x03\xfe\xd4\xff" +
 		"\x01\x20\x01\x0d\xb8\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x00\x01" + "\x07\x01\x07"
-	orderBytes = "\x01\x01\x01\x01\x01\x01\x07\x01\x01\x06\x01"
+	orderBytes = "\x03\x01\x01\x01\x01\x01\x07\x01\x01\x06\x01"
 )
 
 func checkFormat[M any](t *testing.T, want M, encoded []byte, golden string, parse func([]byte, radio.EUI64) (M, error)) {

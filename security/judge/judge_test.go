@@ -292,3 +292,27 @@ func TestANodeThatWasLuredIsNotBlacklistedForTheRankThatItHadThen(t *testing.T) 
 		}
 	}
 }
+
+func TestAForgerWithoutWitnessesIsNamedByItsOwnReport(t *testing.T) {
+	claim := func(rank int) func(*bench) {
+		return func(b *bench) {
+			b.reports[left].Sightings, b.reports[right].Sightings = nil, nil
+			b.Pardon(suspect)
+			b.reports[suspect].Rank, b.reports[suspect].Parent = rank, head
+		}
+	}
+	try(t, judge.Rank, []trial{{"a child of the head's", claim(2 * hop), 20, "weak"}, {"its due", claim(3 * hop), 20, ""}})
+}
+
+func TestAWarningClearsMendedWitnessesAndIsUrgentUntilItIsDefied(t *testing.T) {
+	for _, defied := range []bool{false, true} {
+		b := newBench()
+		b.shift(lie, left, right)
+		b.reports[right].MovedAt, b.reports[suspect].Warned = b.now, defied
+		b.rounds(1, 10*second)
+		i := slices.IndexFunc(b.requests, func(r judge.Request) bool { return r.To == suspect && r.Mended })
+		if i < 0 || !slices.Equal(b.requests[i].Sound, []radio.EUI64{right}) || b.requests[i].Urgent == defied {
+			t.Errorf("defied: %v; requests %+v", defied, b.requests)
+		}
+	}
+}

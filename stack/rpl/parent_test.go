@@ -259,3 +259,66 @@ func deep(t *testing.T) *member {
 	m.deliver(low, 200, 1)
 	return m
 }
+
+// shown returns the rank that a member answers a DIS with.
+func (m *member) shown() message.Rank {
+	m.t.Helper()
+	m.outbox = nil
+	m.Receive(m.now, ipv6.LinkLocal(head), ipv6.LinkLocal(self), strong, &message.DIS{})
+	return wantSent[*message.DIO](m.host, "answers", ipv6.LinkLocal(head), 1)[0].Rank
+}
+
+// reattach has the parent lose its path, and find one again.
+func (m *member) reattach() {
+	m.t.Helper()
+	m.hear(low, infinite)
+	m.wait(10 * second)
+	m.outbox = nil
+	m.hear(low, 256)
+	m.wantParent("after the repair", low)
+}
+
+func TestARankThatHasTwiceGoneUnprovenIsNotAdvertised(t *testing.T) {
+	m := attached(t, 256)
+	m.reattach()
+	equal(m.host, "the rank after one repair", m.shown(), 384)
+	m.reattach()
+	m.acknowledge(0)
+	equal(m.host, "the rank once it is proven", m.shown(), 384)
+	m.reattach()
+	m.reattach()
+	equal(m.host, "the rank after two repairs", m.shown(), infinite)
+}
+
+func TestAPacketOfTheRootsProvesARouteIfTheParentBringsIt(t *testing.T) {
+	m := attached(t, 256)
+	m.reattach()
+	for _, from := range []radio.EUI64{high, low} {
+		m.Descended(m.now, from)
+		equal(m.host, "reachable after one from "+from.String(), m.Place().Reachable && m.Place().Confirmed, from == low)
+	}
+}
+
+func TestALastResortBringsALocalRepairOnlyIfThatCouldFindAnything(t *testing.T) {
+	for isChild, want := range map[bool]radio.EUI64{true: low, false: 0} {
+		m := attached(t, 256)
+		if m.hear(high, 512); isChild {
+			m.Leans(m.now, high, strong)
+		}
+		m.Penalty = func(addr radio.EUI64) float64 { return map[radio.EUI64]float64{low: 30}[addr] }
+		m.wait(3 * second)
+		m.wantParent("once it is distrusted", want)
+	}
+}
+
+func TestAWayRoundALastResortIsAnnouncedAtOnce(t *testing.T) {
+	m := attached(t, 256)
+	m.Leans(m.now, high, strong)
+	m.hear(low, 4096)
+	m.wantParent("on its way through a last resort", low)
+	m.wait(10 * minute)
+	m.outbox = nil
+	m.hear(low, 256)
+	m.wait(2 * second)
+	equal(m.host, "the rank", wantSent[*message.DIO](m.host, "DIOs", rpl.AllNodes(), 1)[0].Rank, 384)
+}

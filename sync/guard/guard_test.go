@@ -218,3 +218,52 @@ func TestANeighbourThatKeepsGoingBackToOneOffsetIsJudgedByIt(t *testing.T) {
 		}
 	}
 }
+
+// reject has the parent rejected for a slow lie, and returns the lie.
+func (b *bench) reject() time.Duration {
+	lie := b.ramp(1, 5*minute)
+	b.RollBack(parent)
+	return lie
+}
+
+func TestTheAccompliceOfASlowLiarGetsNoBenefitOfTheDoubt(t *testing.T) {
+	for share, want := range map[float64]guard.Verdict{0.75: guard.Disagrees, -0.75: guard.Accepted} {
+		b := settled()
+		if lie := b.reject(); b.samples(spare, time.Duration(share*float64(lie)), 1) != want {
+			t.Errorf("%v of the lie %v: got %q", share, lie, b.Verdict(spare))
+		}
+	}
+}
+
+// follow learns a grid that is off the truth, from a parent that has its time from the head.
+func (b *bench) follow(by, d time.Duration) {
+	for range d / period {
+		b.now = b.now.Add(period)
+		b.Observe(guard.Sample{From: parent, At: b.now, Grid: b.truth() + by, Parent: true, Anchored: true})
+		b.Learn(b.now, b.truth()+by)
+	}
+}
+
+func TestAParentsExcursionDoesNotBendThePrediction(t *testing.T) {
+	b := settled()
+	for by := 5 * µs; by <= 30*µs; by += 5 * µs {
+		b.follow(by, period)
+	}
+	b.follow(0, 50*second)
+	if miss := b.errorAfter(0); miss > 15*µs {
+		t.Errorf("off by %v", miss)
+	}
+}
+
+func TestAfterABreakSourcesAreHeldAgainstTheParentUntilThereIsANewPrediction(t *testing.T) {
+	b := settled()
+	b.now = b.now.Add(4 * minute)
+	b.Break()
+	b.follow(0, 2*period)
+	if near, far := b.samples(spare, 50*µs, 1), b.samples(other, 70*µs, 1); near != guard.Accepted || far != guard.Disagrees {
+		t.Errorf("got %q and %q", near, far)
+	}
+	if b.follow(0, 70*second); b.errorAfter(0) > 10*µs {
+		t.Errorf("off by %v", b.errorAfter(0))
+	}
+}
