@@ -14,9 +14,9 @@ import (
 )
 
 const (
-	// MaxNodes is the number of nodes on record, and maxWitnesses that of the witnesses
+	// maxNodes is the number of nodes on record, and maxWitnesses that of the witnesses
 	// kept for each.
-	MaxNodes     = 2048
+	maxNodes     = 2048
 	maxWitnesses = 32
 
 	// fresh is the age up to which evidence can count against a node. Ranks are heard at
@@ -133,7 +133,7 @@ func New(head radio.EUI64, rules Rules, now radio.Instant) *Judge {
 func (j *Judge) record(addr radio.EUI64, now radio.Instant, hearsay bool) *record {
 	r := j.records[addr]
 	if r == nil {
-		if addr == j.head || len(j.records) >= MaxNodes || hearsay && len(j.records) >= MaxNodes/2 {
+		if addr == j.head || len(j.records) >= maxNodes || hearsay && len(j.records) >= maxNodes/2 {
 			return nil
 		}
 		r = &record{addr: addr}

@@ -16,8 +16,8 @@ const settling = time.Minute
 // daoTime is how long the news of a stock mote's new parent may take in a busy network.
 const daoTime = 150 * time.Second
 
-// RankFault is SMTSF's rank rule: a node must be at least one hop below its parent.
-func RankFault(rank, parentRank, minHop int) bool { return rank < parentRank+minHop }
+// rankFault is SMTSF's rank rule: a node must be at least one hop below its parent.
+func rankFault(rank, parentRank, minHop int) bool { return rank < parentRank+minHop }
 
 // support is the best that can be said for a node's rank.
 type support struct {
@@ -92,10 +92,10 @@ func (j *Judge) judgeRank(r *record) {
 	weight, heard, evidence := 0, math.MaxInt32, radio.Instant(0)
 	impossible := 0 // the weight of those that heard a rank which no parent explains
 	for _, t := range sightings {
-		if j.within(t.RankAt, fresh) && RankFault(t.Rank, s.rank, j.MinHop) {
+		if j.within(t.RankAt, fresh) && rankFault(t.Rank, s.rank, j.MinHop) {
 			accusers, weight = append(accusers, t.by), weight+j.weight(t.by)
 			heard, evidence = min(heard, t.Rank), max(evidence, t.RankAt)
-			if s.parent == j.head || RankFault(t.Rank, floor, j.MinHop) {
+			if s.parent == j.head || rankFault(t.Rank, floor, j.MinHop) {
 				impossible += j.weight(t.by)
 			}
 		}
@@ -130,7 +130,7 @@ func (j *Judge) judgeRank(r *record) {
 // withConfession returns the sightings of a node, and its own report as one more if that claims the
 // rank of a child of the head, which does not hear it. Its only neighbours may be forgers too.
 func (j *Judge) withConfession(r *record) []testimony {
-	if r.reportAt == 0 || r.directAt != 0 || r.report.Parent != j.head || !RankFault(r.report.Rank, 2*j.MinHop, j.MinHop) {
+	if r.reportAt == 0 || r.directAt != 0 || r.report.Parent != j.head || !rankFault(r.report.Rank, 2*j.MinHop, j.MinHop) {
 		return r.sightings
 	}
 	return append(slices.Clip(r.sightings), testimony{r.addr, Sighting{Rank: r.report.Rank, RankAt: r.reportAt}})
@@ -139,7 +139,7 @@ func (j *Judge) withConfession(r *record) []testimony {
 // checkOldRanks has a rank that looks wrong, but is too old to count, heard again.
 func (j *Judge) checkOldRanks(r *record, parentRank int) {
 	for _, t := range r.sightings {
-		if j.within(t.RankAt, retrial) && RankFault(t.Rank, parentRank, j.MinHop) && !j.within(r.checkedAt, remembered) {
+		if j.within(t.RankAt, retrial) && rankFault(t.Rank, parentRank, j.MinHop) && !j.within(r.checkedAt, remembered) {
 			r.checkedAt = j.now
 			j.ask(t.by, r.addr)
 		}
@@ -161,6 +161,6 @@ func (j *Judge) excused(r *record, heard int) bool {
 		return true
 	}
 	return slices.ContainsFunc(r.report.Sightings, func(s Sighting) bool {
-		return (s.Node == r.report.Parent || j.within(s.RankAt, 3*fresh)) && !RankFault(heard, s.Rank, j.MinHop)
+		return (s.Node == r.report.Parent || j.within(s.RankAt, 3*fresh)) && !rankFault(heard, s.Rank, j.MinHop)
 	})
 }

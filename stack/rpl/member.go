@@ -174,7 +174,7 @@ func joinable(d *message.DIO) bool {
 	c, p := d.Config, d.Prefix
 	return d.MOP == nonStoring && d.Rank != message.InfiniteRank &&
 		c != nil && Objective(c.OCP) <= MRHOF && c.MinHopRankIncrease > 0 && c.Lifetime > 0 && c.LifetimeUnit > 0 &&
-		p != nil && p.Flags&autonomous != 0 && p.Prefix.Bits() == 64 && p.Prefix.Addr().IsGlobalUnicast() && d.DODAG.IsGlobalUnicast()
+		p != nil && p.Flags&message.PrefixAutonomous != 0 && p.Prefix.Bits() == 64 && p.Prefix.Addr().IsGlobalUnicast() && d.DODAG.IsGlobalUnicast()
 }
 
 // follow moves to a DIO's DODAG and version if it should, and reports whether they

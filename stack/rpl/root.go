@@ -1,7 +1,6 @@
 package rpl
 
 import (
-	"math"
 	"math/rand/v2"
 	"net/netip"
 	"time"
@@ -43,7 +42,9 @@ func NewRoot(c RootConfig, host Host, r *rand.Rand, now radio.Instant) *Root {
 			Doublings: 8, IntervalMin: 12, MaxRankIncrease: 8 * minHop, MinHopRankIncrease: minHop,
 			OCP: uint16(c.Objective), Lifetime: 30, LifetimeUnit: 60,
 		},
-		Prefix: &message.Prefix{Prefix: c.Prefix, Flags: autonomous, ValidLifetime: math.MaxUint32, PreferredLifetime: math.MaxUint32},
+		Prefix: &message.Prefix{
+			Prefix: c.Prefix, Flags: message.PrefixAutonomous, ValidLifetime: message.InfiniteLifetime, PreferredLifetime: message.InfiniteLifetime,
+		},
 	}}
 	root.routes = routeTable{root: root.dio.DODAG, entries: map[netip.Addr]*route{}}
 	root.announce(now)

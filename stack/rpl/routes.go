@@ -9,9 +9,9 @@ import (
 )
 
 const (
-	// MaxRoutes is the number of members that a root routes to. Beyond it a DAO goes
+	// maxRoutes is the number of members that a root routes to. Beyond it a DAO goes
 	// unanswered, so no member loses its route to a newcomer.
-	MaxRoutes = 2048
+	maxRoutes = 2048
 	// maxHops is the hop limit that packets start with.
 	maxHops = 64
 
@@ -36,7 +36,7 @@ type routeTable struct {
 // set returns nil if the table is full.
 func (t *routeTable) set(target, parent netip.Addr, expires radio.Instant) (entry *route, changed bool) {
 	if entry = t.entries[target]; entry == nil {
-		if len(t.entries) >= MaxRoutes {
+		if len(t.entries) >= maxRoutes {
 			return nil, false
 		}
 		entry = new(route)

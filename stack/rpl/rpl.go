@@ -52,10 +52,7 @@ const (
 	MRHOF Objective = 1 // RFC 6719, over ETX
 )
 
-const (
-	nonStoring = 1    // the mode of operation
-	autonomous = 0x40 // the prefix flag that lets nodes form addresses
-)
+const nonStoring = 1 // the mode of operation
 
 // asks reports whether a DIS is meant for a node that advertises d (RFC 6550, 8.3).
 func asks(dis *message.DIS, d *message.DIO) bool {
