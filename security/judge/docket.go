@@ -11,7 +11,7 @@ type docket struct {
 	faults   []fault
 	evidence radio.Instant // the newest that has been counted
 	namedAt  radio.Instant
-	strong   bool // the last alarm was
+	strong   bool // the last alarm was on strong evidence
 }
 
 type fault struct {

@@ -21,7 +21,7 @@ func (r *record) parent() radio.EUI64 {
 
 // inquiry is what one pass has found out about everybody's time.
 type inquiry struct {
-	sound       map[radio.EUI64]bool
+	sound       map[radio.EUI64]bool // linked to the head by a chain of neighbours that agree
 	blacklisted func(radio.EUI64) bool
 }
 

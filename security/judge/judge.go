@@ -91,19 +91,19 @@ type record struct {
 	daoParent  radio.EUI64
 	routedAt   radio.Instant
 	directAt   radio.Instant // when the head last heard it
-	checkedAt  radio.Instant // on the strength of old evidence
+	checkedAt  radio.Instant // when old evidence last made us ask about its rank
 	vouchedAt  radio.Instant // when a sound node last found it in step
 	voucher    radio.EUI64   // that node
 	anchoredAt radio.Instant // the oldest such word on the way from the head
-	touched    radio.Instant
-	sightings  []testimony // of it
+	touched    radio.Instant // by any news
+	sightings  []testimony   // what others have heard of it
 	dockets    [kinds]docket
 
-	movedAt    radio.Instant
-	misledAt   radio.Instant // when it last owned up to that
+	movedAt    radio.Instant // when its time last stepped, by its own word
+	misledAt   radio.Instant // when it last owned up to having been misled
 	complaints docket        // by its children
-	inquiredAt radio.Instant
-	inquiries  int // since it was last sound
+	inquiredAt radio.Instant // when a witness was last asked to measure it
+	inquiries  int           // since it was last sound
 }
 
 type testimony struct {

@@ -41,8 +41,8 @@ type neighbour struct {
 	// quarantinedUntil keeps it from luring us from a parent that works.
 	quarantinedUntil radio.Instant
 
-	childUntil  radio.Instant
-	betterSince radio.Instant // than the parent; zero if it is not
+	childUntil  radio.Instant // it has lately sent through us
+	betterSince radio.Instant // since when it has been better than the parent; zero if it is not
 	correctAt   radio.Instant // when it may next be told our rank
 }
 

@@ -31,8 +31,8 @@ func (m *Member) sinkIfAlone() {
 	}
 }
 
-// detach is local repair. Once the descendants know that we have no path, whoever
-// still has one is not among them.
+// detach is local repair. It advertises an infinite rank, the poison. Once the descendants
+// know that we have no path, whoever still has one is not among them.
 func (m *Member) detach(reason string) {
 	old := m.parent
 	m.parent, m.migrating, m.dao.validUntil = nil, false, 0

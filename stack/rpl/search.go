@@ -35,6 +35,7 @@ func (s *search) attached(m *Member) {
 	s.ask, s.probeAt = 0, m.now.Add(between(m.rand, probePeriod/2, probePeriod*3/2))
 }
 
+// probeSoon brings the next probe forward, unless it is already meant for a neighbour.
 func (s *search) probeSoon(n *neighbour, at radio.Instant) {
 	if s.probe == nil {
 		s.probe, s.probeAt = n, min(s.probeAt, at)

@@ -21,7 +21,7 @@ type trickle struct {
 	fire, end radio.Instant
 	fired     bool
 	heard     int // consistent DIOs, in this interval
-	chatter   int // any
+	chatter   int // DIOs of any finite rank, in this interval
 }
 
 func (t *trickle) start(c *message.Config, now radio.Instant, r *rand.Rand) {

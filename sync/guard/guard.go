@@ -28,8 +28,8 @@ const (
 	// vouchTime is how long the head's word for a source outweighs our own clock.
 	vouchTime = 2 * time.Minute
 
-	// The budget of a crystal, even on a board that heats up: a jump in µs, then ppm
-	// and ppm/s over two.
+	// The most that a crystal can move in t seconds, even on a board that heats up, is
+	// jumpBudget + rateBudget·t + curveBudget·t² µs.
 	jumpBudget, rateBudget, curveBudget = 30, 0.5, 0.05
 	// noticeable is a change of rate, in ppm, that a parent could not make unseen.
 	noticeable = 0.6
@@ -43,7 +43,7 @@ type Guard struct {
 	reference reference
 	successor *reference // being learned, since a Break
 	sources   []*Source
-	confirmed radio.Instant // the prediction, by the parent; zero once it has disagreed
+	confirmed radio.Instant // when the parent last agreed with the prediction; zero once it has not
 
 	// lie is the gravest offset that a parent has lately shown, and liar that parent, if it is rejected.
 	lie  reading
@@ -86,9 +86,12 @@ func (g *Guard) Proven(addr radio.EUI64, since radio.Instant) bool {
 }
 
 // Correct acts on the head's word that our time is wrong, and that of some neighbours
-// is right. Each must have been measured just now, and there must be one. Only sources
+// is right. Each must have been measured just now; without any it does nothing. Only sources
 // that are known to be near them stay accepted.
 func (g *Guard) Correct(now radio.Instant, parent radio.EUI64, sound []radio.EUI64) {
+	if len(sound) == 0 {
+		return
+	}
 	right := g.entry(sound[0]).Offset
 	g.entry(parent)
 	for _, s := range g.sources {

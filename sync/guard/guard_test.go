@@ -158,6 +158,13 @@ func TestACorrectionLeavesOnlySourcesNearTheSoundOnes(t *testing.T) {
 	}
 }
 
+func TestACorrectionThatNamesNobodyChangesNothing(t *testing.T) {
+	b := settled()
+	if b.Correct(b.now, parent, nil); b.Verdict(parent) != guard.Accepted || !b.CanPredict() {
+		t.Errorf("the verdict on the parent is %q; there is a prediction: %v", b.Verdict(parent), b.CanPredict())
+	}
+}
+
 func TestASourceThatIsMetBeyondTheGuardTimeHasLeapt(t *testing.T) {
 	for _, tc := range []struct {
 		after, off time.Duration

@@ -42,9 +42,9 @@ type reference struct {
 	vetted radio.Instant // points up to here have outlasted a roll-back
 
 	origin point
-	coef   [3]float64 // µs, ppm and ppm/s over two, from origin
-	rms    float64
-	young  bool
+	coef   [3]float64 // of 1, t and t², in µs and seconds from origin
+	rms    float64    // µs, of the fit
+	young  bool       // the points span less than curveSpan
 }
 
 func micros(d time.Duration) float64 { return float64(d) / float64(time.Microsecond) }

@@ -37,13 +37,13 @@ type Source struct {
 	At     radio.Instant
 
 	readings   Readings
-	lastAt     radio.Instant
+	lastAt     radio.Instant // of any sample
 	good, bad  int           // samples in a row
-	checked    radio.Instant // against a prediction, or by the head
+	checked    radio.Instant // when it was last held against a prediction, or judged by the head
 	agreedAt   radio.Instant
 	agreed     time.Duration // its phase then
-	worst      time.Duration // since it was last accepted
-	vouchedFor radio.Instant // until
+	worst      time.Duration // its largest offset since it was last accepted
+	vouchedFor radio.Instant // until when the head's word for it holds
 }
 
 func (s *Source) agree(at radio.Instant, phase time.Duration) {
