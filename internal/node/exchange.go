@@ -69,6 +69,9 @@ type servedSlot struct {
 	punctual bool
 }
 
+// restart drops what is known of the peer, so that the next is begun with afresh.
+func (x *exchanges) restart() { x.peer, x.strayedAt, x.grids = 0, 0, nil }
+
 // childKey returns the key that a child shares with the holder of parentKey. The parent can
 // derive it, and the child gets it from the head.
 func childKey(parentKey security.Key, child radio.EUI64) security.Key {
@@ -83,7 +86,7 @@ func (n *Node) pairKey(peer radio.EUI64) (security.Key, bool) {
 	case n.isRoot(peer):
 		return own, ok
 	case peer == n.uplink.parent || peer == n.exchanges.peer:
-		return n.exchanges.key, n.exchanges.keyFor == peer
+		return n.exchanges.key, n.exchanges.keyFor == peer && peer != 0
 	}
 	return childKey(own, peer), ok
 }
@@ -204,9 +207,9 @@ func (n *Node) takeExchange(from radio.EUI64, message []byte) (dropped string) {
 	}
 	switch {
 	case i == 0 && n.isHead():
-		n.concludeProbe(nonce, pairwise.Exchange{Out: e.Out, Back: e.Back})
+		n.concludeProbe(from, SDM, nonce, pairwise.Exchange{Out: e.Out, Back: e.Back})
 	case i == 0:
-		n.concludeExchange(nonce, &e)
+		n.concludeExchange(from, nonce, &e)
 	case e.Returning || i == len(e.Path)-1:
 		e.Returning = true
 		n.passExchange(&e, nonce, e.Path[i-1])
@@ -216,9 +219,11 @@ func (n *Node) takeExchange(from radio.EUI64, message []byte) (dropped string) {
 	return ""
 }
 
-func (n *Node) concludeExchange(nonce radio.ASN, e *wire.Exchange) {
+// concludeExchange takes an answer only from the peer that was asked. Any neighbour can get a key
+// for us, and read the nonce off the air.
+func (n *Node) concludeExchange(from radio.EUI64, nonce radio.ASN, e *wire.Exchange) {
 	x := &n.exchanges
-	if nonce != x.nonce || len(x.grids) == 0 {
+	if from != x.peer || x.nonce == 0 || nonce != x.nonce || len(x.grids) == 0 {
 		return
 	}
 	// The request's own ACK may have moved our grid before the answer came.

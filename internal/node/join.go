@@ -17,7 +17,8 @@ func (n *Node) scan() {
 	n.uplink = uplink{}
 	n.stopRouter()
 	n.time.stale = !n.isHead()
-	n.time.holdover, n.time.open, n.exchanges.peer, n.exchanges.grids = holdover{}, false, 0, nil
+	n.time.holdover, n.time.open = holdover{}, false
+	n.exchanges.restart()
 	n.enter(scanning, tsch.Command{Op: tsch.OpScan, Network: n.network})
 }
 

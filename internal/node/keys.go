@@ -107,7 +107,14 @@ func (n *Node) SetKeys(file *config.Keys) error {
 	if err := n.cover(next.fingerprints); err != nil {
 		return err
 	}
+	was, _ := n.keys.shared(n.cfg.Addr)
 	n.keys = next
+	if own, _ := n.keys.shared(n.cfg.Addr); own != was {
+		// The key for the parent, and any seat, came from the old master secret.
+		n.exchanges.keyFor = 0
+		n.exchanges.restart()
+		n.receipts.due(n)
+	}
 	n.sendKeys()
 	n.checkSecrets()
 	return nil

@@ -54,6 +54,7 @@ type ProbeResult struct {
 type probe struct {
 	ProbeResult
 	nonce  radio.ASN
+	via    radio.EUI64 // under whose key the answer comes
 	sentAt radio.Instant
 	done   func(ProbeResult)
 }
@@ -97,14 +98,21 @@ func (n *Node) Probe(target radio.EUI64, method Method, done func(ProbeResult)) 
 	case len(p.probes) >= maxProbes:
 		return fmt.Errorf("%d probes are under way already", maxProbes)
 	}
-	nonce := n.newNonce()
-	p.probes = append(p.probes, probe{ProbeResult{Node: target, Method: method, Hops: len(path)}, nonce, n.now, done})
+	sent := probe{ProbeResult: ProbeResult{Node: target, Method: method, Hops: len(path)}, nonce: n.newNonce(), via: target, sentAt: n.now, done: done}
 	if method == SDM {
-		n.passExchange(&wire.Exchange{Path: append([]radio.EUI64{n.cfg.Addr}, path...)}, nonce, path[0])
+		sent.via = path[0]
+		n.passExchange(&wire.Exchange{Path: append([]radio.EUI64{n.cfg.Addr}, path...)}, sent.nonce, sent.via)
 	} else {
-		n.sendOwn(ipv6.InPrefix(n.cfg.Network.Prefix, target), wire.Seal(wire.KindPing, nonce, nil, key))
+		n.sendOwn(ipv6.InPrefix(n.cfg.Network.Prefix, target), wire.Seal(wire.KindPing, sent.nonce, nil, key))
 	}
+	p.probes = append(p.probes, sent)
 	return nil
+}
+
+// find returns the index of the probe that an answer is for, or -1. The nonce alone would not do,
+// since every holder of the link keys can read it.
+func (p *prober) find(from radio.EUI64, method Method, nonce radio.ASN) int {
+	return slices.IndexFunc(p.probes, func(p probe) bool { return p.nonce == nonce && p.via == from && p.Method == method })
 }
 
 func (n *Node) canExchange(addr radio.EUI64) bool {
@@ -135,7 +143,7 @@ func (n *Node) takePing(from radio.EUI64, message []byte) (dropped string) {
 	key, ok := n.keys.shared(member)
 	nonce, body, err := wire.Open(message, key)
 	now := n.slotTime(n.exchanges.arrival.At)
-	switch i := slices.IndexFunc(n.prober.probes, func(p probe) bool { return p.nonce == nonce && p.Node == from }); {
+	switch i := n.prober.find(from, SOM, nonce); {
 	case !ok || err != nil:
 		return dropForged
 	case !n.isHead():
@@ -144,13 +152,13 @@ func (n *Node) takePing(from radio.EUI64, message []byte) (dropped string) {
 		}
 	case i >= 0 && len(body) >= 8:
 		theirs := time.Duration(binary.BigEndian.Uint64(body))
-		n.concludeProbe(nonce, pairwise.Exchange{Out: theirs - n.slotTime(n.prober.probes[i].sentAt), Back: now - theirs})
+		n.concludeProbe(from, SOM, nonce, pairwise.Exchange{Out: theirs - n.slotTime(n.prober.probes[i].sentAt), Back: now - theirs})
 	}
 	return ""
 }
 
-func (n *Node) concludeProbe(nonce radio.ASN, e pairwise.Exchange) {
-	i := slices.IndexFunc(n.prober.probes, func(p probe) bool { return p.nonce == nonce })
+func (n *Node) concludeProbe(from radio.EUI64, method Method, nonce radio.ASN, e pairwise.Exchange) {
+	i := n.prober.find(from, method, nonce)
 	if i < 0 {
 		return
 	}

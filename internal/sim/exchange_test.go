@@ -1,12 +1,16 @@
 package sim_test
 
 import (
+	"net/netip"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/node"
+	"github.com/tschd/tschd/internal/wire"
+	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/stack/ipv6"
 )
 
 func honestExchanges(tb testing.TB, seed uint64) findings {
@@ -115,5 +119,36 @@ func TestTheAuditFindsADelayThatLeavesNoOtherWay(t *testing.T) {
 		if e.Kind == node.AuditFailed && e.Peer == config.NodeAddress(2) {
 			t.Errorf("node 2 is before the delay: %v", e.Notice)
 		}
+	}
+}
+
+func TestAChildsAnswerIsNotHeldAgainstTheParent(t *testing.T) {
+	t.Parallel()
+	r := start(t, 1, "topology.nodes = 3")
+	r.wait(4 * minute)
+	victim, child := config.NodeAddress(2), config.NodeAddress(3)
+	key := r.Cluster.Keys().Master.NodeKey(victim).Derive("tschd pair key", child)
+	answer := wire.Exchange{Returning: true, Path: []radio.EUI64{victim, child}, Out: time.Millisecond}
+	for range 6 {
+		r.station(3).Control.Send(ipv6.NewUDP(netip.AddrPortFrom(ipv6.LinkLocal(child), wire.Port),
+			netip.AddrPortFrom(ipv6.LinkLocal(victim), wire.Port), wire.Seal(wire.KindExchange, 0, answer.Encode(), key)))
+		r.wait(second)
+	}
+	if s := r.station(2).Control.Status(); len(s.Alarms) > 0 || s.Counters["exchanges_aborted"] > 0 || s.Drops["exchange_unkeyed"] > 0 {
+		t.Errorf("alarms %+v, counters %v, drops %v", s.Alarms, s.Counters, s.Drops)
+	}
+}
+
+func TestExchangesGoOnUnderANewMasterSecret(t *testing.T) {
+	t.Parallel()
+	r := start(t, 1, "duration = '20m'\ntopology.nodes = 3")
+	r.wait(4 * minute)
+	keys := *r.Cluster.Keys()
+	keys.Master = new(keys.Master.Derive("another", 0))
+	r.Cluster.SetKeys(&keys)
+	done := func() uint64 { return r.station(3).Control.Status().Counters["exchanges"] }
+	before := done()
+	if r.wait(6 * minute); done() < before+4 {
+		t.Errorf("%d exchanges in six minutes", done()-before)
 	}
 }
