@@ -32,9 +32,12 @@ func (l *liarProtocol) Speak(turn clustertime.Turn) []byte {
 	if l.lie() == 0 {
 		return body
 	}
+	_, votes := l.Protocol.(*median.Voter)
 	switch name := l.station.cluster.options.Scenario.ClusterTime.Protocol; {
-	case !name.IsClassic():
+	case votes:
 		return l.falseVote(body)
+	case !name.IsClassic(): // an emulated head has chosen another than the scenario's
+		return l.shifted(body)
 	case name == "tdp":
 		return l.falseMaster(turn)
 	case name == "rbs" || name == "erbs":

@@ -42,3 +42,20 @@ func TestAValidConfigThatIsCutShortIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestARoundThatOnlySuitsTheNextNetworkWaitsForTheRestart(t *testing.T) {
+	const start = "[emulation]\n[cluster_time]\nprotocol = 'median'\n"
+	running, err := parseDaemon("tschd.toml", []byte(start+"[network]\ntimeslot = '15ms'"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	for round, want := range map[string]string{"2.5s": "10s", "4s": "4s"} {
+		next, err := parseDaemon("tschd.toml", []byte(start+"round = '"+round+"'"))
+		if err != nil {
+			t.Fatal(err)
+		}
+		if got := running.WithHot(next).ClusterTime.Round; got.String() != want {
+			t.Errorf("asked for %s, the round is %v", round, got)
+		}
+	}
+}

@@ -9,6 +9,7 @@ import (
 	"periph.io/x/conn/v3/physic"
 
 	"github.com/tschd/tschd/radio/board"
+	"github.com/tschd/tschd/stack/tsch"
 )
 
 // Setting is one value in effect.
@@ -149,7 +150,7 @@ func (s *settings) thresholds(t Thresholds) {
 }
 
 // WithHot returns a copy of d that has the hot settings of next. A sync timeout
-// that only suits next's keep-alive period waits for the restart, as that does.
+// or a round that only suits next's network waits for the restart, as that does.
 func (d *Daemon) WithHot(next *Daemon) *Daemon {
 	merged := *d
 	n := &merged.Node
@@ -158,6 +159,9 @@ func (d *Daemon) WithHot(next *Daemon) *Daemon {
 	merged.Protection, merged.ClusterTime, merged.Chrony = next.Protection, next.ClusterTime, next.Chrony
 	if merged.Thresholds.SyncTimeout <= 2*d.Network.KeepAlive {
 		merged.Thresholds.SyncTimeout = d.Thresholds.SyncTimeout
+	}
+	if l := merged.ClusterTime.Layout(d.Network); merged.ClusterTime.Check(d.Network) != nil || l.Span() > tsch.ExtraSlots {
+		merged.ClusterTime = d.ClusterTime
 	}
 	return &merged
 }

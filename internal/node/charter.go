@@ -24,19 +24,22 @@ const (
 	briefingRoom = 4
 	// noticeRounds is how long the members get to take their seats in a new term.
 	noticeRounds = 3
+	// renewalRounds is how often seats are renewed.
+	renewalRounds = ballot.ChainLength / 2
 )
 
 // secretary is the head's running of cluster time: it gives out seats and timetables.
 type secretary struct {
-	authority               *ballot.Authority
-	master                  security.Key
-	rules                   wire.Rules
-	first                   uint32 // of the seats now given
-	reviewAt                radio.Instant
-	briefAt                 radio.Instant
-	waiting                 []radio.EUI64
-	system                  systemClock
-	timetableAt, enrolledAt radio.Instant
+	authority   *ballot.Authority
+	master      security.Key // that it derives from
+	lacksMaster bool         // and has said so
+	rules       wire.Rules
+	first       uint32        // the round after which the seats now given count
+	waiting     []radio.EUI64 // for a briefing
+	system      systemClock
+
+	reviewAt, briefAt       radio.Instant // of the next
+	timetableAt, enrolledAt radio.Instant // of the last
 }
 
 // briefed is what the secretary keeps for each member.
@@ -96,22 +99,25 @@ func (n *Node) isBehind(m *member) bool {
 // seats when they are half spent.
 func (n *Node) reviewCharter() {
 	s, c := &n.secretary, &n.cfg.ClusterTime
-	if n.keys.file == nil || n.keys.file.Master == nil {
+	lack := n.lackOfMaster()
+	if lack != "" && !s.lacksMaster {
+		n.notify(TimeUnshared, 0, lack)
+	}
+	if s.lacksMaster = lack != ""; s.lacksMaster {
 		return
 	}
 	if master := *n.keys.file.Master; s.authority == nil || master != s.master {
 		s.master, s.authority = master, ballot.NewAuthority(master)
 	}
 	term, layout := n.ledger.state.Term, c.Layout(n.cfg.Network)
-	basis := crc32.ChecksumIEEE(fmt.Append(nil, c.Protocol, layout, c.Grouping(), s.master.Fingerprint()))
+	basis := crc32.ChecksumIEEE(fmt.Append(nil, c.Protocol, layout, c.Grouping(), s.master.Fingerprint(), n.cfg.Addr))
 	layout.Origin = term.Origin
 	rules := wire.Rules{
 		Protocol: uint8(slices.Index(config.Protocols, c.Protocol)), FirstRound: term.FirstRound, Layout: layout,
 		QuorumPercent: uint8(math.Round(100 * c.Quorum)), BridgeWeight: uint8(c.BridgeWeight), MaxSteer: int32(c.MaxSteer * 1000),
 		HoldoverS: uint32(c.Holdover / time.Second), Indicator: c.Indicator, Head: s.authority.PublicKey(),
 	}
-	const half = ballot.ChainLength / 2
-	first := (rules.RoundAt(n.asn) - 1) / half * half
+	first := (rules.RoundAt(n.asn) - 1) / renewalRounds * renewalRounds
 	// Voters that have left would otherwise count towards the quorum for ever.
 	stale := s.rules.ID != 0 && first != s.first && slices.ContainsFunc(term.Voters, n.isGone)
 	if term.Number == 0 || term.Basis != basis || stale {
@@ -122,6 +128,17 @@ func (n *Node) reviewCharter() {
 		s.rules, s.first = rules, first
 		n.seatSelf()
 	}
+}
+
+// lackOfMaster says why the head has nothing to seal briefings and sign seats with, or returns "".
+func (n *Node) lackOfMaster() string {
+	switch file := n.keys.file; {
+	case file == nil:
+		return `it needs keys, and network.security is "none"`
+	case file.Master == nil:
+		return "the key file has no master; tschd keygen makes one that has"
+	}
+	return ""
 }
 
 func (n *Node) isGone(addr radio.EUI64) bool {
@@ -208,7 +225,8 @@ func (n *Node) takeReceipt(from radio.EUI64, message []byte) (dropped string) {
 	m := n.members.entries[from]
 	// One that only acknowledges a briefing needs no other.
 	acknowledges := m.tries > 0 && r.KeyFor == 0 && r.Delayed == 0
-	if r.Delayed != 0 && r.Delayed != m.receipt.Delayed {
+	repeated := r.Delayed == m.receipt.Delayed && n.now.Sub(m.briefedAt) < delayMemory // for want of our answer
+	if r.Delayed != 0 && !repeated {
 		n.recordAlarm(Alarm{ASN: n.asn, Node: r.Delayed, Kind: AlarmDelay, Reason: "frames between it and " + from.String() + " are being delayed"})
 	}
 	crossed := m.tries > 0 && r.Charter == m.receipt.Charter && r.Timetable == m.receipt.Timetable && n.now.Sub(m.briefedAt) < firstBriefingWait/2
@@ -229,7 +247,7 @@ func (n *Node) brief(addr radio.EUI64) {
 		return
 	}
 	r := m.receipt
-	b := wire.Briefing{Off: !n.keepsTime()}
+	b := wire.Briefing{Off: !n.keepsTime() && (r.Charter != 0 || r.Timetable != 0)}
 	if t := n.time.timetable; t.Version != 0 && t.Version != r.Timetable && !n.isResuming() {
 		b.Timetable = &t
 	}
@@ -239,10 +257,8 @@ func (n *Node) brief(addr radio.EUI64) {
 	if theirs, ok := n.keys.shared(r.KeyFor); ok && r.KeyFor != 0 {
 		b.KeyFor, b.PairKey = r.KeyFor, wire.Mask(childKey(theirs, addr), key, "pair", r.KeyFor)
 	}
-	if m.briefedAt, m.receipt.KeyFor = n.now, 0; b.Timetable != nil || b.Rules != nil {
+	if m.briefedAt, m.receipt.KeyFor = n.now, 0; b.NeedsReceipt() {
 		m.tries++
-	} else if b.Off {
-		m.receipt.Charter, m.receipt.Timetable = 0, 0
 	}
 	n.sendOwn(ipv6.InPrefix(n.cfg.Network.Prefix, addr), wire.Seal(wire.KindBriefing, n.nextSerial(), b.Encode(addr), key))
 }

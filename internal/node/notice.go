@@ -47,6 +47,7 @@ const (
 	HoldoverEnded
 	AuditFailed
 	TrustsInsiders
+	TimeUnshared
 )
 
 // Notice is something that has happened.
@@ -108,6 +109,7 @@ var noticeTexts = [...]string{
 	HoldoverEnded:   "no longer keeping the slots with the group",
 	AuditFailed:     "the audit failed for",
 	TrustsInsiders:  "the head has chosen a time protocol that trusts insiders",
+	TimeUnshared:    "cluster time cannot be shared with the members",
 }
 
 // String returns one line of text.

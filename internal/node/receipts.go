@@ -13,12 +13,14 @@ const firstReceiptWait, longestReceiptWait = 15 * time.Second, 10 * time.Minute
 type receipts struct {
 	at   radio.Instant // zero for never
 	wait time.Duration // for an answer; zero if none is needed
+	// unsent is set while there is news that no receipt has carried, so no briefing can be its answer.
+	unsent bool
 }
 
 // due sends one soon, and again until the head has answered.
 func (r *receipts) due(n *Node) {
 	if !n.isHead() {
-		r.at, r.wait = n.now.Add(n.jitter(4*time.Second)), firstReceiptWait
+		*r = receipts{at: n.now.Add(n.jitter(4 * time.Second)), wait: firstReceiptWait, unsent: true}
 	}
 }
 
@@ -32,7 +34,7 @@ func (n *Node) sendReceipt() {
 	if !routed || !provisioned {
 		return
 	}
-	if r.at = 0; r.wait > 0 {
+	if r.at, r.unsent = 0, false; r.wait > 0 {
 		r.at, r.wait = n.now.Add(r.wait+n.jitter(r.wait)/2), min(r.wait+r.wait/3, longestReceiptWait)
 	}
 	receipt := wire.Receipt{Charter: k.rules.ID, Timetable: k.timetable.Version, Following: !k.voting, Delayed: n.exchanges.untold}
@@ -70,10 +72,12 @@ func (n *Node) takeBriefing(message []byte) (dropped string) {
 			n.notify(TrustsInsiders, 0, string(n.time.name()))
 		}
 	}
-	n.exchanges.untold, n.receipts = 0, receipts{}
+	if !n.receipts.unsent {
+		n.exchanges.untold, n.receipts = 0, receipts{}
+	}
 	if _, ok := n.pairKey(n.uplink.parent); !ok && n.cfg.Protection.SMTSF {
 		n.receipts.due(n)
-	} else if b.Timetable != nil || b.Rules != nil {
+	} else if b.NeedsReceipt() {
 		n.receipts.at = n.now // so that the head stops sending it
 	}
 	return ""

@@ -57,7 +57,12 @@ func leader(t *testing.T) *bench {
 // routedMember returns a child of the head, whose route has been acknowledged.
 func routedMember(t *testing.T) *bench {
 	t.Helper()
-	b, root := mustStart(t, node.Config{Role: config.Member, State: new(state.State)}), ownPort(parent).Addr()
+	return routedWith(t, nil)
+}
+
+func routedWith(t *testing.T, keys *config.Keys) *bench {
+	t.Helper()
+	b, root := mustStart(t, node.Config{Role: config.Member, Keys: keys, State: new(state.State)}), ownPort(parent).Addr()
 	b.Handle(&tsch.Event{Kind: tsch.EventBeacon, At: b.now, Peer: parent})
 	b.receiveRPL(ipv6.LinkLocal(parent), ipv6.LinkLocal(self), &message.DIO{
 		Rank: 128, MOP: 1, DODAG: root, Prefix: &message.Prefix{Prefix: prefix, Flags: message.PrefixAutonomous},
@@ -132,6 +137,16 @@ func TestAHeadThatRefusesReportsGetsNoMore(t *testing.T) {
 		if got := len(b.reports(5 * time.Minute)); got != want || b.delivered > 0 {
 			t.Errorf("refused by %v: %d more reports, want %d; %d packets for the host", from, got, want, b.delivered)
 		}
+	}
+}
+
+func TestABriefingDoesNotAnswerAReceiptThatIsYetToBeSent(t *testing.T) {
+	keys := keyFile(1)
+	keys.Master = &gateMaster
+	b := routedWith(t, keys.Provision(self))
+	b.receive(parent, ipv6.NewUDP(ownPort(parent), ownPort(self), wire.Seal(wire.KindBriefing, 1, new(wire.Briefing).Encode(self), gateMaster.NodeKey(self))))
+	if sent, drops := b.reports(5*time.Second), b.Status().Drops; len(sent) != 1 || drops["message_replayed"] > 0 {
+		t.Errorf("%d receipts; drops %v", len(sent), drops)
 	}
 }
 

@@ -15,7 +15,7 @@ import (
 )
 
 const (
-	// Seats are sent in every round at first, and later in every seatPeriod-th.
+	// Seats are sent in every round while they are new, and later in every seatPeriod-th.
 	earlyRounds, seatPeriod = 12, 3
 	// renameTime is the pause between two alarms about one voter.
 	renameTime = 10 * time.Minute
@@ -88,7 +88,7 @@ func (n *Node) learnLatency() {
 }
 
 func (k *timekeeper) showsSeats() bool {
-	return k.round < k.rules.FirstRound+earlyRounds || k.round%seatPeriod == 0
+	return k.round < k.rules.FirstRound+earlyRounds || k.round%renewalRounds < earlyRounds || k.round%seatPeriod == 0
 }
 
 func (n *Node) planVotes(p *beatPlan) {
@@ -186,14 +186,22 @@ func (n *Node) concludeRound() {
 		n.notify(TimeLocked, 0, fmt.Sprintf("%d of %d voters", k.outcome.Voters, size))
 	}
 	for _, o := range k.outcome.Outliers {
-		if at, named := k.outliers[o.Node]; (!named || n.now.Sub(at) > renameTime) && (n.isHead() || o.Node == n.headAddress() || n.time.outliers[n.headAddress()] != 0) {
-			if len(k.outliers) == 0 || len(k.outliers) > ballot.MaxVoters {
-				k.outliers = map[radio.EUI64]radio.Instant{}
-			}
-			k.outliers[o.Node] = n.now
-			n.recordAlarm(Alarm{ASN: n.asn, Node: o.Node, Kind: AlarmConsensus, Reason: fmt.Sprintf("its vote is %v from the median", o.Off.Round(time.Microsecond))})
-		}
+		n.nameOutlier(o)
 	}
+}
+
+// nameOutlier raises an alarm. A member leaves that to the head, unless the head is or has been one.
+func (n *Node) nameOutlier(o clustertime.Outlier) {
+	k, head := &n.time, n.headAddress()
+	ours := n.isHead() || o.Node == head || k.outliers[head] != 0
+	if at, named := k.outliers[o.Node]; !ours || named && n.now.Sub(at) <= renameTime {
+		return
+	}
+	if len(k.outliers) == 0 || len(k.outliers) > ballot.MaxVoters {
+		k.outliers = map[radio.EUI64]radio.Instant{}
+	}
+	k.outliers[o.Node] = n.now
+	n.recordAlarm(Alarm{ASN: n.asn, Node: o.Node, Kind: AlarmConsensus, Reason: fmt.Sprintf("its vote is %v from the median", o.Off.Round(time.Microsecond))})
 }
 
 func (n *Node) failRound(size int) {
@@ -203,14 +211,16 @@ func (n *Node) failRound(size int) {
 	if k.outcome.Locked {
 		limit = failuresLocked
 	}
-	if k.failures++; k.failures == limit {
-		n.notify(TimeFollowing, 0, fmt.Sprintf("too few voters: %d heard of a group of %d", k.outcome.Voters, size))
-		last := k.outcome
-		n.resetProtocol()
-		if k.skew, k.outcome.Voters = 0, last.Voters; !last.Locked && !k.stale {
-			target, rate := n.byTimetable(n.now)
-			k.clock.Step(n.now, target.Sub(k.clock.Target(n.now)), rate)
-		}
-		n.receipts.due(n) // the timetable will be old
+	if k.failures++; k.failures != limit {
+		return
 	}
+	last := k.outcome
+	n.notify(TimeFollowing, 0, fmt.Sprintf("too few voters: %d heard of a group of %d", last.Voters, size))
+	n.resetProtocol()
+	n.ageTimetable()
+	if k.skew, k.outcome.Voters = 0, last.Voters; !last.Locked && !k.stale {
+		target, rate := n.byTimetable(n.now)
+		k.clock.Step(n.now, target.Sub(k.clock.Target(n.now)), rate)
+	}
+	n.receipts.due(n) // so that the head sends each new timetable again
 }

@@ -20,6 +20,8 @@ const (
 	// followStep is the error beyond which following the head steps the clock, as when the
 	// head's has just been set.
 	followStep = time.Second
+	// timetableLife is how long a member goes by one timetable. It allows for several lost ones.
+	timetableLife = 6 * timetablePeriod
 )
 
 // timekeeper is a node's cluster time.
@@ -31,7 +33,7 @@ type timekeeper struct {
 	skew time.Duration
 
 	timetable wire.Timetable
-	stale     bool // it is from an earlier stay, whose slots may have been counted otherwise
+	stale     bool // it is old, or from an earlier stay, whose slots may have been counted otherwise
 	rules     wire.Rules
 	boxes     []*ballot.Box // the first is the group that it takes its time from
 	voter     *median.Voter
@@ -89,11 +91,21 @@ func (n *Node) keepTime() {
 	if k.timetable.Version == 0 || n.engine.Grid.Slot == 0 {
 		return
 	}
+	n.ageTimetable()
 	if !k.voting && !k.stale && n.Synced() && (!k.running || n.now.Sub(k.followedAt) >= time.Second) {
 		n.followHead()
 	}
 	if k.running && len(k.boxes) > 0 {
 		n.runRounds()
+	}
+}
+
+// ageTimetable has a member give up an old timetable, and ask for another. Voters are sent none, so
+// one that goes back to following the head may hold one from months ago.
+func (n *Node) ageTimetable() {
+	if k := &n.time; !n.isHead() && !k.voting && !k.stale && n.asn > k.timetable.ASN+n.slots(timetableLife) {
+		k.stale = true
+		n.receipts.due(n)
 	}
 }
 

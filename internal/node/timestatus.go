@@ -62,6 +62,10 @@ func (n *Node) timeStatus() *TimeStatus {
 		s.Mode = Consensus
 	case k.voting:
 		s.Mode = Converging
+	case n.secretary.lacksMaster:
+		s.Reason = "it has no master secret"
+	case k.stale:
+		s.Reason = "its last word on the time is old"
 	case len(k.boxes) == 0:
 		s.Reason = "this node is in no group"
 	case k.round < k.rules.FirstRound:

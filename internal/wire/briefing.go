@@ -64,7 +64,7 @@ type Grant struct {
 
 // Briefing is the head's answer to a receipt. Each part may be absent.
 type Briefing struct {
-	// Off says that the cluster keeps no time.
+	// Off tells a member that has cluster time that the cluster keeps none.
 	Off       bool
 	Timetable *Timetable
 	// Rules and Grants are the charter. The first grant is for the group that the member
@@ -75,6 +75,9 @@ type Briefing struct {
 	KeyFor  radio.EUI64
 	PairKey security.Key
 }
+
+// NeedsReceipt reports whether the head sends it again until a receipt shows that it has arrived.
+func (b *Briefing) NeedsReceipt() bool { return b.Off || b.Timetable != nil || b.Rules != nil }
 
 // Mask hides a key from all but the holder of nodeKey, and shows it again. The pad derives
 // from what the key is for, so it is never used for two.
