@@ -51,7 +51,7 @@ func (n *Node) holdGrid(step time.Duration) {
 	rate := grid.Rate + leak*(h.rate-grid.Rate) + rateGain*max(-1, min(clustertime.RateOf(step, n.roundTime()), 1))
 	hold := tsch.Command{Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate}}
 	if h.headAt != 0 {
-		hold.Metric = 1
+		hold.Metric = 1 // which hurries our beacons, for the head to find when it returns
 	}
 	n.order(hold)
 }

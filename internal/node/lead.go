@@ -68,7 +68,7 @@ func (n *Node) callRescuer() {
 		n.rescuer = 0
 	}
 	if n.rescuer != 0 && n.queued == 0 {
-		n.router.Send(n.now, ipv6.NewICMP(ipv6.LinkLocal(n.cfg.Addr), ipv6.LinkLocal(n.rescuer), ipv6.EchoRequest, 0, []byte(probeBody)))
+		n.router.Send(n.now, ipv6.NewICMP(ipv6.LinkLocal(n.cfg.Addr), ipv6.LinkLocal(n.rescuer), ipv6.EchoRequest, 0, []byte(pingBody)))
 	}
 }
 

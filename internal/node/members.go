@@ -128,7 +128,7 @@ func (t *memberTable) age(n *Node) {
 		}
 	}
 	if len(quiet) > 0 {
-		t.probe(n, slices.Min(quiet))
+		t.ping(n, slices.Min(quiet))
 	}
 	slices.Sort(lost)
 	for _, addr := range lost {
@@ -136,13 +136,13 @@ func (t *memberTable) age(n *Node) {
 	}
 }
 
-// probeBody is the identifier, the sequence number and the data of our pings.
-const probeBody = "tschd?"
+// pingBody is the identifier, the sequence number and the data of our pings.
+const pingBody = "tschd?"
 
-func (t *memberTable) probe(n *Node, addr radio.EUI64) {
+func (t *memberTable) ping(n *Node, addr radio.EUI64) {
 	t.entries[addr].probed = n.now
 	if _, hops := n.Route(addr); hops > 0 {
-		n.Send(ipv6.NewICMP(n.Address(), ipv6.InPrefix(n.cfg.Network.Prefix, addr), ipv6.EchoRequest, 0, []byte(probeBody)))
+		n.Send(ipv6.NewICMP(n.Address(), ipv6.InPrefix(n.cfg.Network.Prefix, addr), ipv6.EchoRequest, 0, []byte(pingBody)))
 	}
 }
 

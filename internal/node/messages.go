@@ -102,11 +102,11 @@ func (n *Node) open(member radio.EUI64, message []byte, window func() *wire.Wind
 	return body, ""
 }
 
-// takeOwnICMP takes the answers to a head's probes, and errors about our own messages.
+// takeOwnICMP takes the answers to a head's pings, and errors about our own messages.
 func (n *Node) takeOwnICMP(from netip.Addr, kind ipv6.ICMPType, code uint8, body []byte) bool {
 	const unused, portUnreachable = 4, 4
 	if kind == ipv6.EchoReply {
-		return bytes.Equal(body, []byte(probeBody))
+		return bytes.Equal(body, []byte(pingBody))
 	}
 	// A quote can be cut short, and can hold RPL's headers before the ports.
 	ports := binary.BigEndian.AppendUint32(nil, wire.Port<<16|wire.Port)

@@ -21,6 +21,7 @@ const (
 	renameTime = 10 * time.Minute
 )
 
+// runRounds concludes a round whose cells are past, and plans the next beat when it is near.
 func (n *Node) runRounds() {
 	k, rules := &n.time, &n.time.rules
 	lastBeat := k.beat == int(rules.Beats)-1

@@ -13,16 +13,9 @@ import (
 	"github.com/tschd/tschd/sync/median"
 )
 
-const (
-	// After so many failed rounds in a row a node takes the head's time instead: few if it
-	// has never locked, and many if it has, since its own is then good for a while.
-	failuresUnlocked, failuresLocked = 3, 30
-	// followStep is the error beyond which following the head steps the clock, as when the
-	// head's has just been set.
-	followStep = time.Second
-	// timetableLife is how long a member goes by one timetable. It allows for several lost ones.
-	timetableLife = 6 * timetablePeriod
-)
+// After so many failed rounds in a row a node takes the head's time instead: few if it
+// has never locked, and many if it has, since its own is then good for a while.
+const failuresUnlocked, failuresLocked = 3, 30
 
 // timekeeper is a node's cluster time.
 type timekeeper struct {
@@ -39,15 +32,15 @@ type timekeeper struct {
 	voter     *median.Voter
 	protocol  clustertime.Protocol
 
-	latency    time.Duration // of a timestamp
-	latencies  []time.Duration
+	latency    time.Duration    // of a timestamp
+	latencies  []time.Duration  // its recent estimates
 	neighbours map[uint8]uint32 // of a classic protocol: by cell, the round last heard in
 
 	round    uint32 // the last that was planned
 	beat     int    // of it
 	open     bool   // and it has yet to be concluded
 	voting   bool   // the clock is the protocol's, not the head's
-	failures int
+	failures int    // of rounds, in a row
 	outcome  clustertime.Outcome
 	agreedAt radio.Instant
 	outliers map[radio.EUI64]radio.Instant // when each was last named
@@ -81,6 +74,7 @@ func (n *Node) hasBegun() bool {
 	return r.ID != 0 && r.RoundAt(n.asn) >= r.FirstRound
 }
 
+// groupSize is the head's latest word on it, by a seat or by the timetable.
 func (k *timekeeper) groupSize() int {
 	return max(k.boxes[0].Size(k.round), min(int(k.timetable.Voters), int(k.rules.Stride)))
 }
@@ -98,38 +92,6 @@ func (n *Node) keepTime() {
 	if k.running && len(k.boxes) > 0 {
 		n.runRounds()
 	}
-}
-
-// ageTimetable has a member give up an old timetable, and ask for another. Voters are sent none, so
-// one that goes back to following the head may hold one from months ago.
-func (n *Node) ageTimetable() {
-	if k := &n.time; !n.isHead() && !k.voting && !k.stale && n.asn > k.timetable.ASN+n.slots(timetableLife) {
-		k.stale = true
-		n.receipts.due(n)
-	}
-}
-
-// byTimetable returns the head's cluster time at an instant, and its rate on our crystal.
-func (n *Node) byTimetable(at radio.Instant) (clustertime.Time, radio.PPM) {
-	t, grid := &n.time.timetable, n.engine.Grid
-	asn, rate := grid.SlotAt(at), radio.PPM(t.Rate)/1000
-	since := time.Duration(asn-t.ASN)*grid.Slot + at.Sub(grid.At(asn, 0))
-	return t.Time.Add(since + clustertime.Scale(since, rate)), rate - grid.Rate
-}
-
-func (n *Node) followHead() {
-	k := &n.time
-	target, rate := n.byTimetable(n.now)
-	unseated := k.skew != 0 && len(k.boxes) == 0 && n.hasBegun()
-	if unseated {
-		k.skew = 0
-	}
-	if miss := target.Add(k.skew).Sub(k.clock.Target(n.now)); !k.running || unseated || miss.Abs() > followStep {
-		k.clock.Step(n.now, miss, rate)
-	} else {
-		k.clock.Slew(n.now, miss, rate)
-	}
-	k.running, k.followedAt = true, n.now
 }
 
 // takeCharter takes up the head's rules and seats. The clock runs on through a change.
