@@ -41,7 +41,7 @@ func compareCommand() *cobra.Command {
 				flags.Protocols = []config.Protocol{}
 			}
 			for _, name := range flags.protocols {
-				flags.Protocols = append(flags.Protocols, config.Protocol(strings.TrimSpace(name)))
+				flags.Protocols = append(flags.Protocols, config.Protocol(strings.ToLower(strings.TrimSpace(name))))
 			}
 			flags.Trace, flags.Stderr = flags.html != "", cmd.ErrOrStderr()
 			return runComparison(cmd, scenario, flags)

@@ -59,9 +59,11 @@ func rootCommand() *cobra.Command {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
 	})
-	root.AddCommand(runCommand(), statusCommand(), blacklistCommand(), probeCommand(), captureCommand(), slotProcessCommand())
-	root.AddCommand(checkCommand(), keygenCommand(), provisionCommand(), initCommand(), simCommand(), compareCommand(), decodeCommand())
-	root.AddCommand(manualCommand())
-	root.AddCommand(doctorCommand(), doctorProcessCommand())
+	root.AddCommand(
+		keygenCommand(), provisionCommand(), initCommand(), checkCommand(), doctorCommand(),
+		runCommand(), statusCommand(), blacklistCommand(), probeCommand(), captureCommand(),
+		simCommand(), compareCommand(), decodeCommand(),
+		slotProcessCommand(), doctorProcessCommand(), manualCommand(), // hidden
+	)
 	return root
 }

@@ -22,8 +22,8 @@ func runCommand() *cobra.Command {
 		Short: "Run the daemon",
 		Long: `Run as the head or a member of a cluster, on a radio or on an emulated cluster.
 
-SIGTERM and Ctrl-C stop it. Keys, thresholds and the log level are reloaded when
-their files change, and on SIGHUP.`,
+SIGTERM and Ctrl-C stop it. Keys, thresholds, the defences, cluster time and the
+log level are reloaded when their files change, and on SIGHUP.`,
 		Example: "  tschd run --config configs/demo/tschd.toml",
 		Args:    onlyConfig,
 	}

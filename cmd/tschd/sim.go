@@ -7,11 +7,8 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"path/filepath"
 	"syscall"
 	"time"
-
-	"github.com/spf13/cobra"
 
 	"github.com/tschd/tschd/internal/capture"
 	"github.com/tschd/tschd/internal/config"
@@ -19,6 +16,7 @@ import (
 	"github.com/tschd/tschd/internal/page"
 	"github.com/tschd/tschd/internal/sim"
 	"github.com/tschd/tschd/radio/emu"
+	"github.com/spf13/cobra"
 )
 
 type simFlags struct {
@@ -111,32 +109,4 @@ func simulate(cmd *cobra.Command, scenario *config.Scenario, flags simFlags) err
 		printResult(cmd, outcome.Report, flags.json),
 		html.write(func(w io.Writer) error { return page.WriteRun(w, scenario, outcome) }),
 	))
-}
-
-func printResult(cmd *cobra.Command, result interface{ WriteText(io.Writer) error }, asJSON bool) error {
-	if asJSON {
-		return printJSON(cmd.OutOrStdout(), result)
-	}
-	return result.WriteText(cmd.OutOrStdout())
-}
-
-// createOutput creates a file and its folder, unless it is the command's input.
-func createOutput(path, input string) (io.WriteCloser, error) {
-	if err := prepareOutput(path, input); err != nil {
-		return nil, err
-	}
-	return os.Create(path)
-}
-
-func prepareOutput(path, input string) error {
-	if sameFile(path, input) {
-		return fmt.Errorf("%s is the input, which would be overwritten", path)
-	}
-	return os.MkdirAll(filepath.Dir(path), 0o777)
-}
-
-func sameFile(a, b string) bool {
-	first, errFirst := os.Stat(a)
-	second, errSecond := os.Stat(b)
-	return errFirst == nil && errSecond == nil && os.SameFile(first, second)
 }

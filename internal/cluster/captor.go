@@ -53,7 +53,7 @@ func (c *Captor) apply(e config.Event) {
 		c.shift = shift{now, c.falseBy() + e.Offset, e.Ramp}
 	} else {
 		const lowestNonRoot = 256
-		c.ForgeRank(cmp.Or(e.Rank, lowestNonRoot))
+		c.forgeRank(cmp.Or(e.Rank, lowestNonRoot))
 	}
 }
 

@@ -29,8 +29,8 @@ type forger struct {
 	out, in sixlowpan.Decoder
 }
 
-// ForgeRank has the station advertise a false rank.
-func (c *Captor) ForgeRank(rank uint16) {
+// forgeRank has the station advertise a false rank.
+func (c *Captor) forgeRank(rank uint16) {
 	f, world := &c.forger, c.station.cluster.World
 	if f.rank = message.Rank(rank); f.lure == nil {
 		f.lure = world.NewTimer(func() {

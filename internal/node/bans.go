@@ -30,8 +30,8 @@ func (r Refusal) Error() string { return string(r) }
 
 // Errors of Ban and Lift.
 var (
-	ErrNotLeading = errors.New("the head is not leading yet; try again when it is")
-	ErrNotHead    = Refusal("this is a member; only the head can change the blacklist")
+	errNotLeading = errors.New("the head is not leading yet; try again when it is")
+	errNotHead    = Refusal("this is a member; only the head can change the blacklist")
 	ErrNotListed  = Refusal("that is not on the blacklist")
 	ErrBansFull   = fmt.Errorf("the blacklist is full at %d entries; lift some, or use firewall.block", MaxBans)
 )
@@ -110,9 +110,9 @@ func forHowLong(lasts time.Duration) string {
 
 func (n *Node) notLeading() error {
 	if n.isHead() {
-		return ErrNotLeading
+		return errNotLeading
 	}
-	return ErrNotHead
+	return errNotHead
 }
 
 // Lift is the operator's taking an entry off the blacklist, with the evidence for it.

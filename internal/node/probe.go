@@ -84,7 +84,7 @@ func (n *Node) Probe(target radio.EUI64, method Method, done func(ProbeResult)) 
 	case target == n.cfg.Addr:
 		return Refusal("that is the head itself")
 	case n.phase != leading:
-		return ErrNotLeading
+		return errNotLeading
 	}
 	path, p := n.pathTo(target), &n.prober
 	key, keyed := n.keys.shared(target)

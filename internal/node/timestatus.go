@@ -79,18 +79,18 @@ func (n *Node) timeStatus() *TimeStatus {
 	return s
 }
 
-// Reach is how far from now a slot is converted to a time, or a time to a slot.
-const Reach = 10 * 365 * 24 * time.Hour
+// conversionReach is how far from now a slot is converted to a time, or a time to a slot.
+const conversionReach = 10 * 365 * 24 * time.Hour
 
-// UTCOf returns when a slot begins, at today's rates. It fails beyond Reach.
+// UTCOf returns when a slot begins, at today's rates. It fails beyond ten years from now.
 func (s *TimeStatus) UTCOf(asn radio.ASN) (time.Time, bool) {
 	away := (float64(asn) - float64(s.ASN)) * s.SlotNS
-	return s.UTC.Add(time.Duration(math.Round(away))), math.Abs(away) <= float64(Reach)
+	return s.UTC.Add(time.Duration(math.Round(away))), math.Abs(away) <= float64(conversionReach)
 }
 
-// ASNAt returns the slot that a time lies in. It fails beyond Reach, and before slot 0.
+// ASNAt returns the slot that a time lies in. It fails beyond ten years from now, and before slot 0.
 func (s *TimeStatus) ASNAt(t time.Time) (radio.ASN, bool) {
 	away := t.Sub(s.UTC)
 	asn := float64(s.ASN) + math.Floor((float64(away)+0.5)/s.SlotNS) // UTCOf rounds
-	return radio.ASN(asn), asn >= 0 && away.Abs() <= Reach
+	return radio.ASN(asn), asn >= 0 && away.Abs() <= conversionReach
 }

@@ -7,8 +7,8 @@ import (
 	"slices"
 )
 
-// ErrDiskFailed is what a MemoryDisk returns once its steps have run out.
-var ErrDiskFailed = errors.New("emulated disk failure")
+// errDiskFailed is what a MemoryDisk returns once its steps have run out.
+var errDiskFailed = errors.New("emulated disk failure")
 
 // MemoryDisk is a Disk for simulated nodes, which knows what would outlast a power cut.
 type MemoryDisk struct {
@@ -52,7 +52,7 @@ func (d *MemoryDisk) Read(name string) ([]byte, error) {
 // Write implements Disk.
 func (d *MemoryDisk) Write(name string, data []byte) error {
 	if d.failed() {
-		return ErrDiskFailed
+		return errDiskFailed
 	}
 	d.Writes++
 	d.names[name] = &memoryFile{data: slices.Clone(data)}
@@ -63,7 +63,7 @@ func (d *MemoryDisk) Write(name string, data []byte) error {
 func (d *MemoryDisk) Sync(name string) error {
 	switch f := d.names[name]; {
 	case d.failed():
-		return ErrDiskFailed
+		return errDiskFailed
 	case name == ".":
 		d.durable = maps.Clone(d.names)
 	case f == nil:
@@ -78,7 +78,7 @@ func (d *MemoryDisk) Sync(name string) error {
 func (d *MemoryDisk) Rename(from, to string) error {
 	switch {
 	case d.failed():
-		return ErrDiskFailed
+		return errDiskFailed
 	case d.names[from] == nil:
 		return fs.ErrNotExist
 	}

@@ -16,7 +16,7 @@ import (
 // Port is the UDP port at both ends.
 const Port = 61616
 
-// Kind is a kind of message. Each goes one way, so none can be reflected.
+// Kind is a kind of message. Each goes one way, or says which way it goes, so none can be reflected.
 type Kind uint8
 
 // The kinds.
