@@ -6,9 +6,12 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/config/tomlfile"
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/security/ballot"
 	"github.com/tschd/tschd/stack/tsch"
 	"github.com/tschd/tschd/sync/clustertime"
+	"github.com/tschd/tschd/sync/median"
 )
 
 // Protocol names a way to agree on cluster time.
@@ -28,7 +31,7 @@ func (p Protocol) IsClassic() bool { return slices.Contains(Protocols[1:], p) }
 
 // Limits on groups. Each voter has two cells in a round.
 const (
-	maxGroups, maxGroupSize, maxSeats = 16, 64, 4
+	maxGroups, maxGroupSize, maxSeats = 16, ballot.MaxVoters, wire.MaxSeats
 	maxCells                          = 800
 	maxClassicNodes                   = 250
 )
@@ -130,7 +133,7 @@ func (d *Daemon) chooseClusterTime(t *tomlfile.Value) {
 		d.ClusterTime = e.Scenario.ClusterTime
 	case scenarioHasOne:
 		t.Warnf("replaces the one in %s", e.Scenario.Path)
-	case e == nil && t.Present() && d.Node.Role == Member:
+	case e == nil && len(t.Entries()) > 0 && d.Node.Role == Member:
 		t.Warnf("has no effect on a member, which is told by its head")
 	}
 	if p := d.ClusterTime.Protocol; p.IsClassic() {
@@ -155,6 +158,9 @@ func readClusterTime(t *tomlfile.Value, network Network, nodes int, readGroup fu
 		if len(group) == 0 || len(group) > maxGroupSize {
 			item.Failf("a group needs at least one node, and at most %d", maxGroupSize)
 		}
+		if c.Protocol == Median && len(group) < median.MinVoters {
+			item.Warnf("a group of %d never agrees, and only follows the head; it needs %d nodes", len(group), median.MinVoters)
+		}
 		for _, addr := range group {
 			if seats[addr]++; seats[addr] > maxSeats {
 				item.Failf("%v is in more than %d groups", addr, maxSeats)
@@ -167,13 +173,22 @@ func readClusterTime(t *tomlfile.Value, network Network, nodes int, readGroup fu
 }
 
 func checkRound(t *tomlfile.Value, c *ClusterTime, network Network) {
-	if l := c.Layout(network); len(c.Groups) > maxGroups || 2*int(l.Groups)*int(l.Stride) > maxCells || l.Span() > tsch.ExtraSlots {
+	switch l, err := c.Layout(network), c.Check(network); {
+	case len(c.Groups) > maxGroups || 2*int(l.Groups)*int(l.Stride) > maxCells:
 		t.Get("groups").Failf("too many: at most %d groups, and their number times the largest one's size at most %d", maxGroups, maxCells/2)
-	} else if err := c.Check(network); err != nil {
+	case l.Span() > tsch.ExtraSlots:
+		t.Get("groups").Failf("too many seats to fit between the shared cells; have fewer, or a longer network.slotframe")
+	case err != nil:
 		t.Get("round").Failf("%v", err)
 	}
-	if c.Protocol.IsClassic() && c.Groups != nil {
+	switch cells := t.Get("cells"); {
+	case c.Protocol.IsClassic() && c.Groups != nil:
 		t.Get("groups").Warnf("has no effect: %s runs over the whole cluster", c.Protocol)
+	case c.Protocol != Median || !cells.Present():
+	case c.Groups != nil:
+		cells.Warnf("has no effect beside groups")
+	case c.Cells > maxGroupSize:
+		cells.Warnf("only %d can vote in one group; list groups for more", maxGroupSize)
 	}
 }
 

@@ -328,6 +328,13 @@ func TestDaemonWarnings(t *testing.T) {
 		"cluster_time.protocol = 'FTSP'": {
 			"/etc/tschd/f:1: cluster_time.protocol: ftsp trusts insiders: any node with the link keys can set the cluster's time; median does not",
 		},
+		"[cluster_time]\nprotocol = 'median'\ncells = 100": {
+			"/etc/tschd/f:3: cluster_time.cells: only 64 can vote in one group; list groups for more",
+		},
+		"[cluster_time]\nprotocol = 'median'\ncells = 9\ngroups = [['0200000000000001']]": {
+			"/etc/tschd/f:4: cluster_time.groups: a group of 1 never agrees, and only follows the head; it needs 4 nodes",
+			"/etc/tschd/f:3: cluster_time.cells: has no effect beside groups",
+		},
 		"[network]\nslotframe = 6": {
 			"/etc/tschd/f:2: network.slotframe: a slotframe of 6 and a hopping list of 4 share the factor 2, so only 2 of the 4 channels will be used",
 		},
@@ -336,6 +343,19 @@ func TestDaemonWarnings(t *testing.T) {
 		},
 	} {
 		equal(t, mustDaemon(t, text+emulated).Warnings, want)
+	}
+}
+
+func TestAMemberIsWarnedOnlyOfClusterTimeThatIsSet(t *testing.T) {
+	const member = "node.role = 'member'\nradio.board = 'lab11'\n[cluster_time]\n"
+	equal(t, len(mustDaemon(t, member).Warnings), 0)
+	equal(t, len(mustDaemon(t, member+"quorum = 1").Warnings), 1)
+}
+
+func TestAChronySocketThatCannotBeAddressedIsRefused(t *testing.T) {
+	_, err := parseDaemon("f", []byte("node.role = 'member'\nchrony.socket = '/"+strings.Repeat("x", 107)+"'"+emulated))
+	if err == nil || !strings.Contains(err.Error(), "chrony.socket: a socket's whole path") {
+		t.Errorf("got %v", err)
 	}
 }
 

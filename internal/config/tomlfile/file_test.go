@@ -177,7 +177,7 @@ func TestReadRefusesWhatIsNotAFileWithoutWaiting(t *testing.T) {
 
 func TestTheSizeLimitIsExact(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "f")
-	for size, want := range map[int]error{MaxSize: nil, MaxSize + 1: errTooLarge, 3 * MaxSize: errTooLarge} {
+	for size, want := range map[int]error{maxSize: nil, maxSize + 1: errTooLarge, 3 * maxSize: errTooLarge} {
 		if err := os.WriteFile(path, []byte(strings.Repeat("#", size)), 0o600); err != nil {
 			t.Fatal(err)
 		}

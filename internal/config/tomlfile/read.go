@@ -17,8 +17,8 @@ import (
 	"golang.org/x/text/encoding/unicode/utf32"
 )
 
-// MaxSize is the size of the largest file, in bytes.
-const MaxSize = 1 << 20
+// maxSize is the size of the largest file, in bytes.
+const maxSize = 1 << 20
 
 var errTooLarge = errors.New("larger than the limit of 1 MiB")
 
@@ -40,7 +40,7 @@ func Read(path string) ([]byte, fs.FileMode, error) {
 	case !info.Mode().IsRegular():
 		return nil, 0, fmt.Errorf("%s: is a pipe or a device, not a file", path)
 	}
-	data, err := io.ReadAll(io.LimitReader(f, MaxSize+1))
+	data, err := io.ReadAll(io.LimitReader(f, maxSize+1))
 	if err != nil {
 		return nil, 0, fileError(path, err)
 	}
@@ -58,7 +58,7 @@ func fileError(path string, err error) error {
 // normalize returns data as UTF-8 with LF line ends. Bytes of a legacy code
 // page become U+FFFD, which does no harm in a comment and is refused elsewhere.
 func normalize(data []byte) ([]byte, error) {
-	if len(data) > MaxSize {
+	if len(data) > maxSize {
 		return nil, errTooLarge
 	}
 	text, err := encodingOf(data).NewDecoder().Bytes(data)
