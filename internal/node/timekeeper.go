@@ -64,7 +64,8 @@ func (n *Node) isResuming() bool {
 // Knock moves the node's cluster clock from outside, as a fault would.
 func (n *Node) Knock(by time.Duration) {
 	k := &n.time
-	if k.clock.Step(n.now, by, k.clock.Rate()); !k.voting && !n.hasBegun() {
+	// A node that is scanning has no slot to tell by, but a round that has failed has begun.
+	if k.clock.Step(n.now, by, k.clock.Rate()); !k.voting && k.failures == 0 && !n.hasBegun() {
 		k.skew += by
 	}
 }
