@@ -123,6 +123,9 @@ func (r *Root) onDAO(now radio.Instant, src netip.Addr, m *message.DAO) {
 	if r.routes.overtaken(now, src, m.Sequence) {
 		return
 	}
+	if dropped := r.routes.makeRoom(src, now.Add(-lifetime(r.dio.Config.Lifetime, r.dio.Config))); dropped.IsValid() {
+		r.host.RPLChanged(Change{LostRoute, ipv6.EUI64Of(dropped), "it was not refreshed, and the table is full"})
+	}
 	entry, changed := r.routes.set(src, parent, now.Add(lifetime(m.Transit.Lifetime, r.dio.Config)))
 	if entry == nil {
 		return

@@ -131,6 +131,23 @@ func TestAFullRouteTableKeepsItsMembers(t *testing.T) {
 	r.wantPath(last+1, last+1)
 }
 
+func TestEndlessRoutesThatNobodyRefreshesMakeRoom(t *testing.T) {
+	const endless, newcomer = 0xff, low + rpl.MaxRoutes
+	r := newRoot(t, rpl.MRHOF)
+	for addr := low; addr < newcomer; addr++ {
+		r.tell(addr, dao(head, 1, endless))
+	}
+	r.wait(29 * minute)
+	r.tell(low, dao(head, 2, endless))
+	r.tell(newcomer, dao(head, 1, 30))
+	r.wantPath(newcomer)
+	r.wait(2 * minute)
+	r.tell(newcomer, dao(head, 2, 30))
+	r.wantPath(newcomer, newcomer)
+	r.wantPath(low, low)
+	r.wantPath(low + 1)
+}
+
 func TestARootOutbidsANewerVersionOnceAMinute(t *testing.T) {
 	r := newRoot(t, rpl.MRHOF)
 	dio := r.dio()

@@ -1,6 +1,7 @@
 package rpl
 
 import (
+	"cmp"
 	"net/netip"
 	"slices"
 	"time"
@@ -10,7 +11,7 @@ import (
 
 const (
 	// maxRoutes is the number of members that a root routes to. Beyond it a DAO goes
-	// unanswered, so no member loses its route to a newcomer.
+	// unanswered, so no member that refreshes its route loses it to a newcomer.
 	maxRoutes = 2048
 	// maxHops is the hop limit that packets start with.
 	maxHops = 64
@@ -31,6 +32,19 @@ type routeTable struct {
 	root    netip.Addr
 	entries map[netip.Addr]*route
 	sweepAt radio.Instant
+}
+
+// makeRoom drops, from a full table, the route longest unrefreshed if that was before stale. A
+// DAO may ask for any lifetime, and those that never end would otherwise shut everyone out.
+func (t *routeTable) makeRoom(target netip.Addr, stale radio.Instant) (dropped netip.Addr) {
+	if len(t.entries) < maxRoutes || t.entries[target] != nil {
+		return dropped
+	}
+	if old := t.where(func(r *route) bool { return r.told < stale }); len(old) > 0 {
+		dropped = slices.MinFunc(old, func(a, b netip.Addr) int { return cmp.Compare(t.entries[a].told, t.entries[b].told) })
+		delete(t.entries, dropped)
+	}
+	return dropped
 }
 
 // set returns nil if the table is full.
