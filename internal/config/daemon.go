@@ -253,7 +253,11 @@ func readChrony(t *tomlfile.Value, d *Daemon) Chrony {
 }
 
 func readFirewall(t *tomlfile.Value) (fw Firewall) {
-	for _, item := range t.Get("block").List(`["2001:db8::/32"]`) {
+	const maxRanges = 4096 // each packet from outside is held against them all
+	for i, item := range t.Get("block").List(`["2001:db8::/32"]`) {
+		if i == maxRanges {
+			item.Failf("more than %d ranges; join them into wider ones, or use the host's firewall", maxRanges)
+		}
 		prefix, ok := ParsePrefix(item.Word())
 		if !ok {
 			item.Want(`an IPv6 address or prefix, such as "2001:db8::/32"`)

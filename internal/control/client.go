@@ -33,7 +33,7 @@ func (c Client) Status(ctx context.Context) (*Status, error) {
 	}
 	defer answer.Close()
 	s := new(Status)
-	if err := json.NewDecoder(answer).Decode(s); err != nil {
+	if err := json.NewDecoder(answer.bounded()).Decode(s); err != nil {
 		return nil, fmt.Errorf("%s: the answer is not a status: %w", c.Socket, err)
 	}
 	return s, nil
@@ -59,7 +59,7 @@ func (c Client) Change(ctx context.Context, change Change) (string, error) {
 		return "", err
 	}
 	defer answer.Close()
-	done, err := io.ReadAll(answer)
+	done, err := io.ReadAll(answer.bounded())
 	return string(done), err
 }
 
@@ -82,7 +82,7 @@ func (c Client) Probe(ctx context.Context, probe Probe) (result node.ProbeResult
 	}
 	defer answer.Close()
 	_ = answer.conn.SetDeadline(time.Now().Add(node.ProbeTime + answerTime)) // or the read fails
-	if err := json.NewDecoder(answer).Decode(&result); err != nil {
+	if err := json.NewDecoder(answer.bounded()).Decode(&result); err != nil {
 		return result, fmt.Errorf("%s: the daemon gave no result: %w", c.Socket, err)
 	}
 	return result, nil
@@ -101,6 +101,12 @@ func (c Client) Capture(ctx context.Context) (*Stream, error) {
 type Stream struct {
 	io.Reader
 	conn *net.UnixConn
+}
+
+// bounded is for an answer that is held in memory.
+func (s *Stream) bounded() io.Reader {
+	const longestAnswer = 16 << 20
+	return http.MaxBytesReader(nil, s, longestAnswer)
 }
 
 // Finish asks the daemon to end the stream. Unlike Close, it cuts no record in two.

@@ -80,6 +80,7 @@ func TestABadAnswerIsAnError(t *testing.T) {
 	for want, h := range map[string]http.HandlerFunc{
 		"the daemon is stopping": answering(http.StatusServiceUnavailable, "the daemon is stopping"),
 		"not a status":           answering(http.StatusOK, "<html>"),
+		"too large":              answering(http.StatusOK, `{"hint": "`+strings.Repeat("x", 16<<20)),
 		"does not answer":        func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) },
 	} {
 		client := Client{filepath.Join(t.TempDir(), "control")}

@@ -9,6 +9,7 @@ import (
 	"log"
 	"net"
 	"net/http"
+	"sync/atomic"
 	"time"
 
 	"github.com/tschd/tschd/internal/control"
@@ -19,6 +20,9 @@ import (
 const (
 	requestTime    = 10 * time.Second
 	longestRequest = 4 << 10
+	// maxClients, for each of the two listeners, leaves file descriptors for the state.
+	maxClients     = 64
+	tooManyClients = "the daemon has too many clients; try again later\n"
 )
 
 // listen opens the control socket and, if it is asked for, the metrics port.
@@ -46,14 +50,30 @@ func (d *daemon) listen(ctx context.Context, cleanup *cleanups) error {
 	return nil
 }
 
-func serveHTTP(l net.Listener, h http.Handler, writeTime time.Duration, cleanup *cleanups) {
+// serveHTTP gives each request and its answer exchangeTime, or with 0 as long as they like.
+func serveHTTP(l net.Listener, h http.Handler, exchangeTime time.Duration, cleanup *cleanups) {
 	server := &http.Server{
-		Handler: h, ReadHeaderTimeout: requestTime, IdleTimeout: requestTime, WriteTimeout: writeTime, MaxHeaderBytes: 8 << 10,
+		Handler: h, ReadHeaderTimeout: requestTime, IdleTimeout: requestTime, ReadTimeout: exchangeTime, WriteTimeout: exchangeTime,
+		MaxHeaderBytes: 8 << 10, ConnState: limitClients(),
 		ErrorLog: log.New(io.Discard, "", 0), // a client's faults are not the operator's
 	}
 	go func() { _ = server.Serve(l) }() // it ends when it is closed
 	cleanup.close(l)                    // in case Serve has yet to take it
 	cleanup.close(server)
+}
+
+// limitClients turns away the connections beyond maxClients.
+func limitClients() func(net.Conn, http.ConnState) {
+	var open atomic.Int32
+	return func(conn net.Conn, state http.ConnState) {
+		if state == http.StateClosed {
+			open.Add(-1)
+		} else if state == http.StateNew && open.Add(1) > maxClients {
+			// A new socket's buffer has room for this, so it does not wait.
+			fmt.Fprintf(conn, "HTTP/1.0 503 Service Unavailable\r\nContent-Length: %d\r\n\r\n%s", len(tooManyClients), tooManyClients)
+			conn.Close()
+		}
+	}
 }
 
 // askStatus returns nil if the daemon is stopping.

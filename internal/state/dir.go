@@ -53,7 +53,11 @@ func (d *Dir) Read(name string) ([]byte, error) {
 		return nil, err
 	}
 	defer f.Close()
-	return io.ReadAll(io.LimitReader(f, maxFileSize))
+	text, err := io.ReadAll(io.LimitReader(f, maxFileSize+1))
+	if len(text) > maxFileSize {
+		return nil, fmt.Errorf("%w: it is over %d MiB, which no state file is", ErrCorrupt, maxFileSize>>20)
+	}
+	return text, err
 }
 
 // Write implements Disk. The file gets the folder's owner, so that one which root
