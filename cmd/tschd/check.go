@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/security"
 )
 
@@ -43,6 +44,12 @@ func checkConfig(cmd *cobra.Command, path string) error {
 		fmt.Fprintf(cmd.ErrOrStderr(), "tschd: there is no %s yet; the daemon will create it\n", d.Node.Keys)
 	default:
 		return err
+	}
+	if d.Network.Security == security.None {
+		keys, err = nil, nil
+	}
+	if lack := d.ClusterTime.Lacks(keys); lack != "" && err == nil && d.Node.Role == config.Head {
+		warn(cmd, []string{node.TimeUnshared.String() + ": " + lack})
 	}
 	return printSettings(cmd.OutOrStdout(), settings)
 }

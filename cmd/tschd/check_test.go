@@ -78,6 +78,19 @@ func TestCheckNeedsNoKeyFileWhereTheDaemonNeedsNone(t *testing.T) {
 	}
 }
 
+func TestCheckWarnsOfClusterTimeWithoutAMasterSecret(t *testing.T) {
+	const voting = "radio.board = 'lab11'\ncluster_time.protocol = 'median'\n"
+	for more, want := range map[string]string{"": "has no master", "network.security = 'none'": "it needs keys"} {
+		path, keys := configInTempDir(t, voting+more)
+		if err := os.WriteFile(keys, []byte("data_key = 1\nlink_keys.1 = '000102030405060708090a0b0c0d0e0f'\n"), 0o600); err != nil {
+			t.Fatal(err)
+		}
+		outcomeOf("check", "--config", path).want(t, 0, "median", "^tschd: warning: cluster time cannot be shared.*"+want)
+	}
+	path, _ := configInTempDir(t, voting+"node.create_keys = true")
+	outcomeOf("check", "--config", path).want(t, 0, "median", "will create it\n$")
+}
+
 func TestCheckRefusesABadConfig(t *testing.T) {
 	path, _ := configInTempDir(t, "[emulation]\nsped = 2")
 	outcomeOf("check", "--config", path).want(t, exitBadInput, "^$", `tschd\.toml:2: emulation\.sped: unknown key; did you mean speed\?$`)

@@ -62,6 +62,19 @@ func (c *ClusterTime) Grouping() [][]radio.EUI64 {
 	return c.Groups
 }
 
+// Lacks says why a head with these keys, which are nil without security, cannot seal briefings
+// and sign seats. It returns "" if it can, or need not.
+func (c *ClusterTime) Lacks(keys *Keys) string {
+	switch {
+	case c.Protocol == NoProtocol:
+	case keys == nil:
+		return `it needs keys, and network.security is "none"`
+	case keys.Master == nil:
+		return "the key file has no master; tschd keygen makes one that has"
+	}
+	return ""
+}
+
 // Layout returns where the cells of a round lie.
 func (c *ClusterTime) Layout(network Network) clustertime.Layout {
 	l := clustertime.Layout{Slots: uint32(c.Round / network.Timeslot.Length), Groups: 1, Beats: 1, Frame: uint16(DefaultNetwork().Slotframe)}

@@ -26,7 +26,7 @@ const (
 // term if the groups or their key have changed, and renews the seats when they are half spent.
 func (n *Node) reviewCharter() {
 	s, c := &n.secretary, &n.cfg.ClusterTime
-	lack := n.lackOfMaster()
+	lack := c.Lacks(n.keys.file)
 	if lack != "" && !s.lacksMaster {
 		n.notify(TimeUnshared, 0, lack)
 	}
@@ -55,17 +55,6 @@ func (n *Node) reviewCharter() {
 		s.rules, s.first = rules, first
 		n.seatSelf()
 	}
-}
-
-// lackOfMaster says why the head has nothing to seal briefings and sign seats with, or returns "".
-func (n *Node) lackOfMaster() string {
-	switch file := n.keys.file; {
-	case file == nil:
-		return `it needs keys, and network.security is "none"`
-	case file.Master == nil:
-		return "the key file has no master; tschd keygen makes one that has"
-	}
-	return ""
 }
 
 func (n *Node) isGone(addr radio.EUI64) bool {
