@@ -18,7 +18,6 @@ import (
 	"github.com/tschd/tschd/stack/tsch"
 )
 
-
 func TestAParentThatShiftsAtEveryResyncDragsNobodyAlong(t *testing.T) {
 	each(t, schedules, seeds(1), func(t trial) {
 		const step = 300 * time.Microsecond
@@ -79,7 +78,6 @@ func TestOneProbeTooManyIsRefused(t *testing.T) {
 		t.Errorf("%d have ended, and there is no room for another", done)
 	}
 }
-
 
 // inject hands a station's control side the first frame of a packet, as if a stranger had sent it.
 func (r *run) inject(id int, from radio.EUI64, p ipv6.Packet) {

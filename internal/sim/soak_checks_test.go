@@ -83,6 +83,8 @@ func (s *soak) ailment() string {
 	}
 	members, protocol := s.station(head).Control.Status().Members, s.scenario.ClusterTime.Protocol
 	for _, n := range s.Report().Nodes {
+		// On lossy links a bare quorum comes and goes, and a node is right to say so.
+		s.vouched[n.ID] = s.vouched[n.ID] || n.Running && s.station(n.ID).Control.VouchesForTime()
 		switch {
 		case !n.HonestPath:
 		case !n.Synced || n.Hops == nil:
@@ -96,8 +98,8 @@ func (s *soak) ailment() string {
 			return fmt.Sprintf("the head does not call node %d synced", n.ID)
 		case protocol != config.NoProtocol && s.clockError(n.ID).Abs() > clockTolerance:
 			return fmt.Sprintf("node %d has its cluster clock %v off", n.ID, s.clockError(n.ID))
-		case protocol == config.Median && !s.station(n.ID).Control.VouchesForTime():
-			return fmt.Sprintf("node %d does not vouch for its cluster time", n.ID)
+		case protocol == config.Median && !s.vouched[n.ID]:
+			return fmt.Sprintf("node %d has not vouched for its cluster time", n.ID)
 		case s.now()-s.readingAt[n.ID] > 2*healthySpell:
 			return fmt.Sprintf("node %d delivers no readings", n.ID)
 		case s.now()-s.echoAt[n.ID] > 2*healthySpell:

@@ -29,30 +29,35 @@ func (d dice) signed(most time.Duration) time.Duration {
 }
 
 // layout draws the part of a scenario that no reload changes.
-func (d dice) layout() string {
-	nodes := 3 + d.IntN(7)
-	text := fmt.Sprintf(`duration = "24h"
+func (d dice) layout() (text string, nodes int) {
+	nodes = 3 + d.IntN(7)
+	text = fmt.Sprintf(`duration = "24h"
 warmup = 0
 topology = { kind = %q, nodes = %d, pdr = %v }
 network = { schedule = %q }
 traffic = { period = "30s", size = %d }
-`, oneOf(d, "line", "star", "grid", "full", "random", "random"), nodes, oneOf(d, 1, 0.95, 0.85),
+`, oneOf(d, "line", "star", "grid", "full", "full", "random", "random"), nodes, oneOf(d, 1, 0.95, 0.85),
 		oneOf(d, "minimal", "orchestra"), oneOf(d, 8, 40, 40, 200))
 	var boards []string
 	for id := 1; id <= nodes; id++ {
 		boards = append(boards, fmt.Sprintf("{ id = %d, chip = %q, host = %q }", id, oneOf(d, chips[0], chips[1]), oneOf(d, "pi4-rt", "pi4-rt", "pi3-stock")))
 	}
-	return text + "node = [" + strings.Join(boards, ", ") + "]\n"
+	return text + "node = [" + strings.Join(boards, ", ") + "]\n", nodes
 }
 
 func (d dice) thresholds() string {
-	return fmt.Sprintf("thresholds = { sync_timeout = %q, max_retries = %d, member_timeout = %q, rank_faults = %d, witnesses = %d }\n",
-		oneOf(d, "1m", "2m", "3m"), oneOf(d, 3, 7, 15), oneOf(d, "2m", "5m"), 1+d.IntN(4), 1+d.IntN(3))
+	return fmt.Sprintf("thresholds = { sync_timeout = %q, max_retries = %d, member_timeout = %q, rank_faults = %d, witnesses = %d }\n%s",
+		oneOf(d, "1m", "2m", "3m"), oneOf(d, 3, 7, 15), oneOf(d, "2m", "5m"), 1+d.IntN(4), 1+d.IntN(3),
+		oneOf(d, "", "", "", "", "protection.observe_only = true\n", "protection.smtsf = false\n"))
 }
 
-func (d dice) clusterTime() string {
-	return fmt.Sprintf("cluster_time = { protocol = %q, round = %q, holdover = %q, indicator = %v, start = '2m', initial_spread = '20ms' }\n",
-		oneOf(d, config.NoProtocol, config.NoProtocol, config.Median, config.Median, oneOf(d, config.Protocols...)),
+func (d dice) clusterTime(nodes int) string {
+	groups := ""
+	if nodes >= 7 {
+		groups = oneOf(d, "", "", "groups = [[1, 2, 3, 4], [4, 5, 6, 7]], ", "groups = [[2, 3, 4, 5, 6]], ")
+	}
+	return fmt.Sprintf("cluster_time = { %sprotocol = %q, round = %q, holdover = %q, indicator = %v, start = '2m', initial_spread = '20ms' }\n",
+		groups, oneOf(d, config.NoProtocol, config.NoProtocol, config.Median, config.Median, oneOf(d, config.Protocols...)),
 		oneOf(d, "10s", "15s", "20s"), oneOf(d, "0s", "5m", "1h"), d.IntN(2) == 0)
 }
 
@@ -169,17 +174,19 @@ func (s *soak) reread(settings string) *config.Scenario {
 
 func newThresholds(s *soak, d dice, _ time.Duration) string {
 	text := d.thresholds()
-	s.scenario.Thresholds = s.reread(text).Thresholds
+	next := s.reread(text)
+	s.scenario.Thresholds, s.scenario.Protection = next.Thresholds, next.Protection
 	for _, n := range s.Cluster.Nodes {
-		if control := s.station(n.ID()).Control; control != nil {
-			control.SetThresholds(s.scenario.Thresholds)
+		if control := s.station(n.ID()).Control; control != nil && n.Honest() {
+			control.SetThresholds(next.Thresholds)
+			control.SetProtection(next.Protection, config.Firewall{})
 		}
 	}
 	return strings.TrimSpace(text)
 }
 
 func newClusterTime(s *soak, d dice, _ time.Duration) string {
-	text := d.clusterTime()
+	text := d.clusterTime(len(s.Cluster.Nodes))
 	s.scenario.ClusterTime = s.reread(text).ClusterTime
 	if control := s.station(head).Control; control != nil {
 		control.SetClusterTime(s.scenario.ClusterTime)

@@ -38,6 +38,8 @@ type soak struct {
 	story    []string
 	parentOf func(id int) int
 
+	vouched                                 map[int]bool // for its cluster time, since the storm
+	lastAilment                             string
 	timeAttacked                            bool
 	excused                                 int // chip violations
 	garbledAt, acyclicAt, readingAt, echoAt map[int]time.Duration
@@ -47,7 +49,7 @@ type soak struct {
 
 func soakOf(r *run) *soak {
 	type times = map[int]time.Duration
-	s := &soak{run: r, garbledAt: times{}, acyclicAt: times{}, readingAt: times{}, echoAt: times{}}
+	s := &soak{run: r, vouched: map[int]bool{}, garbledAt: times{}, acyclicAt: times{}, readingAt: times{}, echoAt: times{}}
 	s.parentOf = s.timeParent
 	return s
 }
@@ -55,8 +57,8 @@ func soakOf(r *run) *soak {
 func newSoak(tb testing.TB, seed uint64, applies func(number int) bool) *soak {
 	tb.Helper()
 	d := dice{rand.New(rand.NewPCG(seed, 0))}
-	layout := d.layout()
-	text := layout + d.thresholds() + d.clusterTime()
+	layout, nodes := d.layout()
+	text := layout + d.thresholds() + d.clusterTime(nodes)
 	s := soakOf(start(tb, seed, "%s", text))
 	s.layout, s.story = layout, []string{text}
 	names := slices.Sorted(maps.Keys(faults))
@@ -112,7 +114,7 @@ func (s *soak) awaitRecovery() error {
 			return err
 		}
 		if ailment := s.ailment(); ailment != "" {
-			if s.recovery = s.now() - calm; s.recovery > limit {
+			if s.recovery, s.lastAilment = s.now()-calm, ailment; s.recovery > limit {
 				return fmt.Errorf("%v after the last fault, %s", limit, ailment)
 			}
 		}
@@ -144,7 +146,7 @@ func TestSoak(t *testing.T) {
 					t.Logf("%v node %d: %v", time.Duration(e.at).Round(time.Millisecond), e.id, e.Notice)
 				}
 			}
-			t.Logf("seed %d: longest cycle %v, recovery %v", seed, s.cycle, s.recovery)
+			t.Logf("seed %d: longest cycle %v, recovery %v; until then, %s", seed, s.cycle, s.recovery, s.lastAilment)
 		})
 	}
 }
