@@ -24,7 +24,7 @@ func (n *Node) scan() {
 
 func (n *Node) keepScanning() {
 	if n.isHead() && n.now.Sub(n.started) > n.recoveryTime() {
-		n.leadAnew("no member answered, so ")
+		n.leadUnanswered()
 	}
 }
 

@@ -3,6 +3,7 @@ package node
 import (
 	"time"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
@@ -21,17 +22,41 @@ const (
 
 // startHead carries on the last grid if it can, since members then notice nothing.
 func (n *Node) startHead() {
-	anchor, span := n.ledger.state.Anchor, n.ledger.state.Overall()
-	grid := tsch.Grid{ASN: anchor.ASN, Start: anchor.Start, Slot: anchor.Slot, Rate: anchor.Rate}
-	fits := (&tsch.Command{Op: tsch.OpLead, Network: n.network, Grid: grid}).Validate() == nil
+	grid, fits, resumable := n.lastGrid()
 	switch {
-	case fits && anchor.Boot != "" && anchor.Boot == n.cfg.Boot && grid.SlotAt(n.now)+1 >= span.Used:
+	case resumable && (n.cfg.Alone || !n.mayBeHeldOver(grid)):
 		n.lead(grid, "resumed the grid of the last run")
 	case fits && !n.cfg.Alone:
 		n.notify(Recovering, 0, "for up to "+n.recoveryTime().String())
 		n.scan()
 	default:
 		n.leadAnew("")
+	}
+}
+
+// lastGrid returns the stored grid, whether it suits the network, and whether our clock has
+// counted on since without a break.
+func (n *Node) lastGrid() (grid tsch.Grid, fits, resumable bool) {
+	anchor := n.ledger.state.Anchor
+	grid = tsch.Grid{ASN: anchor.ASN, Start: anchor.Start, Slot: anchor.Slot, Rate: anchor.Rate}
+	fits = (&tsch.Command{Op: tsch.OpLead, Network: n.network, Grid: grid}).Validate() == nil
+	return grid, fits, fits && anchor.Boot != "" && anchor.Boot == n.cfg.Boot && grid.SlotAt(n.now)+1 >= n.ledger.state.Overall().Used
+}
+
+// mayBeHeldOver reports whether members may have kept the slots without us for so long that
+// theirs have drifted out of earshot of ours.
+func (n *Node) mayBeHeldOver(grid tsch.Grid) bool {
+	t, away := &n.cfg.ClusterTime, n.now.Sub(grid.At(n.ledger.state.Overall().Used, 0))
+	return t.Protocol != config.NoProtocol && t.Holdover > 0 && away > n.cfg.Thresholds.SyncTimeout
+}
+
+// leadUnanswered ends the search for a member that has kept the grid.
+func (n *Node) leadUnanswered() {
+	const why = "no member answered, so "
+	if grid, _, resumable := n.lastGrid(); resumable {
+		n.lead(grid, why+"resumed the grid of the last run")
+	} else {
+		n.leadAnew(why)
 	}
 }
 

@@ -20,8 +20,10 @@ const (
 	// recoveryLimit runs from the last fault to the start of a spell of health.
 	recoveryLimit = 15 * minute
 	// verdictLife is added after an attack on time, whose victims may be distrusted for so long.
-	verdictLife  = 30 * minute
-	healthySpell = 2 * minute
+	verdictLife = 30 * minute
+	// longestHoldover is added if members keep a grid that the head has given up.
+	longestHoldover = time.Hour
+	healthySpell    = 2 * minute
 	// A healthy node's slots and cluster clock are so near to the head's.
 	slotTolerance, clockTolerance = 100 * time.Microsecond, 2 * time.Millisecond
 

@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/config"
+	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/state"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/ipv6"
@@ -103,6 +104,9 @@ func (s *soak) awaitRecovery() error {
 	if s.timeAttacked {
 		limit += verdictLife
 	}
+	if s.headLeftAnIsland() {
+		limit += longestHoldover
+	}
 	for _, n := range s.Cluster.Nodes {
 		if !n.Honest() {
 			s.apply(config.PowerOff, 0, n.ID())
@@ -120,6 +124,23 @@ func (s *soak) awaitRecovery() error {
 		}
 	}
 	return nil
+}
+
+// headLeftAnIsland reports whether the head has begun a grid of its own while members were in
+// holdover, which they do not leave to look for it.
+func (s *soak) headLeftAnIsland() bool {
+	holding := map[int]bool{}
+	for _, e := range s.log {
+		switch {
+		case e.Kind == node.HoldoverBegan:
+			holding[e.id] = true
+		case e.Kind == node.HoldoverEnded || e.Kind == node.Scanning:
+			delete(holding, e.id)
+		case e.Kind == node.Leading && len(holding) > 0 && strings.Contains(e.Reason, "no member answered"):
+			return true
+		}
+	}
+	return false
 }
 
 func TestSoak(t *testing.T) {
