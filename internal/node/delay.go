@@ -95,11 +95,15 @@ func (n *Node) concludeExchange(from radio.EUI64, nonce radio.ASN, e *wire.Excha
 		x.nonce = 0
 		return
 	}
-	delay, ceiling := pairwise.Exchange{Out: e.Out, Back: e.Back}.Delay(), n.cfg.Thresholds.MaxDelay
+	measured := pairwise.Exchange{Out: e.Out, Back: e.Back}
+	delay, ceiling := measured.Delay(), n.cfg.Thresholds.MaxDelay
 	if !timed && delay < stockCeiling { // too little to have cost the ACK, and t1 is not sure
 		x.expected = 0
 	}
 	passed := x.bound.Check(delay, ceiling)
+	if passed && n.isRoot(from) && n.defence.heldSince != 0 && measured.Offset().Abs() > 2*ceiling {
+		n.yieldToHead(from)
+	}
 	x.nonce = 0
 	x.done++
 	if n.counts["exchanges"]++; !passed {

@@ -7,6 +7,7 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/security/judge"
 	"github.com/tschd/tschd/stack/tsch"
+	"github.com/tschd/tschd/sync/clustertime"
 	"github.com/tschd/tschd/sync/guard"
 )
 
@@ -25,8 +26,9 @@ const (
 
 // warning is the head's word that our time is off.
 type warning struct {
-	sound    []radio.EUI64 // neighbours whose time is right, until we have measured them
-	excused  bool          // their leaps, by the head
+	sound    []radio.EUI64                // neighbours whose time is right, until we have measured them
+	excused  bool                         // their leaps, by the head
+	before   map[radio.EUI64]guard.Source // what was known of them until then
 	last     radio.Instant
 	until    radio.Instant
 	mendedBy []radio.EUI64 // those that we have turned to
@@ -43,8 +45,11 @@ func (n *Node) takeWarning(sound []radio.EUI64, excused bool) {
 	}
 	w.last, w.until = n.now, n.now.Add(warnedTime)
 	if n.cfg.Protection.Enforces() {
-		w.sound, w.excused = sound, excused
+		w.sound, w.excused, w.before = sound, excused, map[radio.EUI64]guard.Source{}
 		for _, addr := range sound {
+			if s := d.guard.Source(addr); s != nil {
+				w.before[addr] = *s
+			}
 			n.router.Probe(n.now, addr)
 		}
 	}
@@ -67,6 +72,15 @@ func (n *Node) heedWarning() {
 		d.guard.Correct(n.now, parent, sound)
 		w.mendedBy, d.ownUpUntil = sound, n.now.Add(ownUpTime)
 	}
+}
+
+// yieldToHead gives up our own time, once an exchange has shown that the head's has moved and
+// that no delay makes it seem so.
+func (n *Node) yieldToHead(head radio.EUI64) {
+	d := &n.defence
+	d.guard.Pardon(head)
+	d.guard.Restart()
+	d.movedAt, d.ownUpUntil = n.now, n.now.Add(ownUpTime)
 }
 
 // stepTo takes a witness's time at once, and holds it while RPL turns to such a neighbour.
@@ -93,8 +107,24 @@ func (n *Node) bearsOut(witness radio.EUI64) bool {
 	d := &n.defence
 	offset, at := n.offsetFrom(witness)
 	lost := d.doubtful || d.heldSince != 0 && n.now.Sub(d.heldSince) > newsTime
-	return at != 0 && n.now.Sub(at) < time.Minute && offset.Abs() > judge.Off*d.guard.Tolerance/2 &&
-		(lost || d.warning.excused || n.isRoot(witness) || !n.suspects(witness, offset))
+	switch {
+	case at == 0 || n.now.Sub(at) >= time.Minute || offset.Abs() <= judge.Off*d.guard.Tolerance/2:
+		return false
+	case lost || n.isRoot(witness):
+		return true
+	case d.rejectedAt != 0 && n.now.Sub(d.rejectedAt) < newsTime && !n.standsStill(witness):
+		return false
+	}
+	return d.warning.excused || !n.suspects(witness, offset)
+}
+
+// standsStill reports whether a witness is where it was before the warning. One that has been
+// mended leapt once, and one that ramps goes on.
+func (n *Node) standsStill(witness radio.EUI64) bool {
+	const steady radio.PPM = 2
+	d := &n.defence
+	was, is := d.warning.before[witness], d.guard.Source(witness)
+	return is.At > was.At && (is.Offset-was.Offset).Abs() < d.guard.Tolerance+clustertime.Scale(min(is.At.Sub(was.At), time.Minute), steady)
 }
 
 // suspects reports whether a witness seems to be in on a lie that the head has yet to hear of.

@@ -37,6 +37,34 @@ func TestAParentThatShiftsAtEveryResyncDragsNobodyAlong(t *testing.T) {
 	})
 }
 
+// A head that takes the grid back after a power cut may take it from a member that is off.
+func TestMembersFollowAHeadWhoseSlotsHaveMoved(t *testing.T) {
+	for _, step := range []time.Duration{60 * time.Microsecond, 200 * time.Microsecond, 600 * time.Microsecond} {
+		t.Run(step.String(), func(t *testing.T) {
+			each(t, schedules, seeds(*powerSeeds), func(t trial) {
+				r := start(t, t.seed, "topology = { kind = 'grid', nodes = 6, pdr = 0.9 }\nnetwork.schedule = %q", t.name)
+				r.wait(8 * minute)
+				crystal, now := r.station(head).Crystal(), r.Cluster.World.Now()
+				crystal.Restart(now, crystal.Reading(now).Add(step))
+				wantInStep := func(ids ...int) {
+					for _, id := range ids {
+						if off := soakOf(r).slotError(id); !r.station(id).Synced() || off.Abs() > 20*time.Microsecond {
+							t.Errorf("at %v node %d is %v off, and synced: %v", r.now(), id, off, r.station(id).Synced())
+						}
+					}
+				}
+				r.wait(minute)
+				wantInStep(2, 4)
+				r.wait(9 * minute) // those further out cannot tell it from a parent's lie, and hold on first
+				wantInStep(2, 3, 4, 5, 6)
+				if got := r.notices(head, node.Blacklisted); len(got) > 0 {
+					t.Errorf("blacklisted: %q", got)
+				}
+			})
+		})
+	}
+}
+
 func TestAHostsOwnStallsAreNotHeldAgainstItsNeighbours(t *testing.T) {
 	each(t, chips[:], seeds(1), func(t trial) {
 		r := start(t, t.seed, `duration = "15m"
