@@ -50,7 +50,7 @@ var noticeEvents = map[node.NoticeKind]logbook.Event{
 	node.FloodReported: logbook.FloodReported, node.Blacklisted: logbook.Blacklisted, node.Lifted: logbook.Lifted,
 	node.BlacklistFull: logbook.BlacklistFull, node.TimeLocked: logbook.TimeLocked, node.TimeFollowing: logbook.TimeFollowing,
 	node.HoldoverBegan: logbook.HoldoverBegan, node.HoldoverEnded: logbook.HoldoverEnded, node.AuditFailed: logbook.AuditFailed,
-	node.TrustsInsiders: logbook.ConfigWarning, node.TimeUnshared: logbook.ConfigWarning,
+	node.TrustsInsiders: logbook.ConfigWarning, node.TimeUnshared: logbook.TimeUnshared,
 }
 
 // trace logs authentic frames at the debug level.

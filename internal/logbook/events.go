@@ -90,6 +90,7 @@ var (
 var (
 	TimeLocked    = Event{"time-locked", LevelNotice, false}
 	TimeFollowing = Event{"time-following", slog.LevelWarn, false}
+	TimeUnshared  = Event{"time-unshared", slog.LevelWarn, false}
 	HoldoverBegan = Event{"holdover-began", slog.LevelWarn, false}
 	HoldoverEnded = Event{"holdover-ended", LevelNotice, false}
 	AuditFailed   = Event{"audit-failed", slog.LevelWarn, false}
