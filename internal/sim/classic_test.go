@@ -96,16 +96,18 @@ func TestOnlyOffsetOnlyProtocolsDegradeWithDriftAndRoundLength(t *testing.T) {
 func TestOneCapturedNodeBreaksEveryProtocolButTheMedian(t *testing.T) {
 	const lie = 20 * time.Millisecond
 	each(t, protocolNames(config.Protocols), seeds(1), func(t trial) {
-		clocks := func(attacked bool) (all []time.Duration) {
-			r := timed(t, oneHop, 0, 10*second)
-			if r.wait(4 * minute); attacked {
-				r.Cluster.Apply(config.Event{Kind: config.ConsensusLie, Nodes: []int{4}, Offset: lie})
-			}
-			r.wait(3 * minute)
-			return []time.Duration{r.clockOf(head), r.clockOf(6)}
+		clean, attacked := timed(t, oneHop, 0, 10*second), timed(t, oneHop, 0, 10*second)
+		clean.wait(4 * minute)
+		attacked.wait(4 * minute)
+		attacked.Cluster.Apply(config.Event{Kind: config.ConsensusLie, Nodes: []int{4}, Offset: lie})
+		// A regression that mixes true and false reports swings, so one look may find it right.
+		var atHead, atMember time.Duration
+		for range 18 {
+			clean.wait(10 * second)
+			attacked.wait(10 * second)
+			atHead = max(atHead, (attacked.clockOf(head) - clean.clockOf(head)).Abs())
+			atMember = max(atMember, (attacked.clockOf(6) - clean.clockOf(6)).Abs())
 		}
-		clean, attacked := clocks(false), clocks(true)
-		atHead, atMember := (attacked[0] - clean[0]).Abs(), (attacked[1] - clean[1]).Abs()
 		// A false root or master takes the head along. A false parent takes only those below it.
 		wantHead := t.name == "ftsp" || t.name == "tdp"
 		if atMember > lie/10 != (t.name != "median") || atHead > lie/10 != wantHead {

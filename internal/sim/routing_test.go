@@ -147,6 +147,7 @@ func TestRoutesAndTimeGoRoundADeadRelay(t *testing.T) {
 					parent, hops := r.station(head).Control.Route(cluster.Address(n.ID))
 					return n.Hops != nil && *n.Hops == hops && parent == cluster.Address(*n.TimeParent)
 				})
+				r.wait(15 * second) // while all send their routes, a frame can outlive its queue
 				r.ping(4, 16)
 				r.wantWell()
 				r.wantNoDesync()
