@@ -86,7 +86,9 @@ func (s *soak) ailment() string {
 	members, protocol := s.station(head).Control.Status().Members, s.scenario.ClusterTime.Protocol
 	for _, n := range s.Report().Nodes {
 		// On lossy links a bare quorum comes and goes, and a node is right to say so.
-		s.vouched[n.ID] = s.vouched[n.ID] || n.Running && s.station(n.ID).Control.VouchesForTime()
+		if control := s.station(n.ID).Control; control != nil && control.VouchesForTime() {
+			s.vouched[n.ID] = true
+		}
 		switch {
 		case !n.HonestPath:
 		case !n.Synced || n.Hops == nil:
