@@ -135,7 +135,7 @@ func (d *Driver) tune(ch radio.Channel) {
 // forgetEdges is called, with the radio idle or about to be interrupted, just
 // before a start. No SFD can follow within toSFD, which parts the old edges from
 // the new even if their timestamps are late.
-func (d *Driver) forgetEdges() { d.since = d.bus.Clock.Now().Add(toSFD - margin) }
+func (d *Driver) forgetEdges(now radio.Instant) { d.since = now.Add(toSFD - margin) }
 
 // edge returns the time of the next SFD since forgetEdges, if one is reported by
 // the deadline.

@@ -27,7 +27,7 @@ func (d *Driver) Listen(ch radio.Channel) error {
 	d.call.begin(opSFLUSHRX, opSFLUSHRX)
 	d.tune(ch)
 	d.call.add(opSRXON)
-	d.forgetEdges()
+	d.forgetEdges(d.bus.Clock.Now())
 	d.on, d.listening = true, true
 	err := d.run()
 	d.ready = d.bus.Clock.Now().Add(toCCA)

@@ -89,7 +89,7 @@ func (d *Driver) triggerRegister() byte { return regGPIOCTRL0 + d.wiring.Trigger
 // fire starts the transmission, and returns the latest that its SFD can end.
 func (d *Driver) fire(cca bool) (latest radio.Instant, err error) {
 	d.on = true
-	d.forgetEdges()
+	d.forgetEdges(d.lead.Fired())
 	if d.hasTrigger() {
 		at, err := d.pulse()
 		return at.Add(toSFD), err

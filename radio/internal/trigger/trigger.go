@@ -59,6 +59,9 @@ func (l *Lead) Await(c radio.Clock, t *radio.Transmission) error {
 	return nil
 }
 
+// Fired returns when the last Await ended. To read the clock again would delay the trigger.
+func (l *Lead) Fired() radio.Instant { return l.fired }
+
 // Trim learns from the measured SFD of the frame last awaited.
 func (l *Lead) Trim(sfd radio.Instant) {
 	l.frames = min(l.frames+1, settled)
