@@ -31,15 +31,26 @@ func (c *spiConn) Duplex() conn.Duplex { return conn.Full }
 
 func (c *spiConn) Tx(w, r []byte) error { return c.TxPackets([]spi.Packet{{W: w, R: r}}) }
 
-func (c *spiConn) TxPackets(packets []spi.Packet) error {
+func byteTime(speed physic.Frequency) time.Duration {
+	return time.Duration(clocksPerByte * int64(time.Second) / int64(speed/physic.Hertz))
+}
+
+func (b *Board) checkTransfer(packets []spi.Packet) error {
 	for _, p := range packets {
 		if len(p.W) > 0 && len(p.R) > 0 && len(p.W) != len(p.R) {
 			return errSPIBuffers
 		}
 	}
-	b, h := c.board, &c.board.host
 	if b.socket.Wiring.SPISpeed < physic.Hertz {
 		return errSPISpeed
+	}
+	return nil
+}
+
+func (c *spiConn) TxPackets(packets []spi.Packet) error {
+	b, h := c.board, &c.board.host
+	if err := b.checkTransfer(packets); err != nil {
+		return err
 	}
 	b.calls.Calls++
 	call := h.profile.spiCall.draw(h.rand)
@@ -92,14 +103,14 @@ func (c *spiConn) clock(packets []spi.Packet) {
 // exchange clocks one packet, and returns the time that took.
 func (c *spiConn) exchange(w, r []byte) time.Duration {
 	b, h := c.board, &c.board.host
-	byteTime := time.Duration(clocksPerByte * int64(time.Second) / int64(b.socket.Wiring.SPISpeed/physic.Hertz))
+	each := byteTime(b.socket.Wiring.SPISpeed)
 	n := max(len(w), len(r))
 	for i := range n {
 		var mosi byte
 		if len(w) > 0 {
 			mosi = w[i]
 		}
-		h.spend(byteTime)
+		h.spend(each)
 		b.settle()
 		miso := b.chip.Exchange(mosi)
 		if happens(h.rand, b.Faults.GarbleSPI) {
@@ -110,5 +121,5 @@ func (c *spiConn) exchange(w, r []byte) time.Duration {
 		}
 	}
 	b.calls.Bytes += int64(n)
-	return time.Duration(n) * byteTime
+	return time.Duration(n) * each
 }
