@@ -28,20 +28,20 @@ func TestDoctorMeasuresInItsOwnProcessAndPrintsJSON(t *testing.T) {
 	o := doctorOutcome(t, doctorNode+"[emulation]", "--json")
 	o.want(t, 0, `(?s)"can_run": true,\s+"emulated": true.*"p99_9".*"check": "config"`, "^$")
 	var r doctor.Report
-	if err := json.Unmarshal([]byte(o.stdout), &r); err != nil || r.Latency == nil || r.Latency.Samples+r.Latency.Overruns != 100 {
+	if err := json.Unmarshal([]byte(o.stdout), &r); err != nil || r.Latency == nil || r.Latency.Samples+r.Latency.Overruns != 10 {
 		t.Errorf("got %+v, %v", r, err)
 	}
 }
 
 func TestDoctorNamesAMissingRadioAndChecksTheHost(t *testing.T) {
 	doctorOutcome(t, doctorNode+"radio = {board = 'lab11', spi = 'absent'}").
-		want(t, exitFailed, `(?s)FAILED +chip .*absent:\s+no\s+such.*latency +100 periods.*cannot run here. Failed: chip\.`, "measuring for 100ms")
+		want(t, exitFailed, `(?s)FAILED +chip .*absent:\s+no\s+such.*latency +10 slots.*cannot run here. Failed: chip\.`, "measuring for 100ms")
 }
 
 func TestDoctorShowsTheHostDespiteMissingWiringOrKeys(t *testing.T) {
-	doctorOutcome(t, doctorNode).want(t, exitBadInput, `(?s)FAILED +config .*latency +100 periods`, "")
+	doctorOutcome(t, doctorNode).want(t, exitBadInput, `(?s)FAILED +config .*latency +10 slots`, "")
 	doctorOutcome(t, strings.Replace(doctorNode, "true", "false", 1)+"[emulation]").
-		want(t, exitBadInput, `(?s)FAILED +keys .*latency +100 periods`, "")
+		want(t, exitBadInput, `(?s)FAILED +keys .*latency +10 slots`, "")
 }
 
 func TestDoctorRefusesBadInput(t *testing.T) {

@@ -8,11 +8,15 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"os"
+	"runtime/debug"
 	"strings"
 	"syscall"
 	"time"
 
+	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/latency"
+	"github.com/tschd/tschd/internal/slotproc"
 	"github.com/tschd/tschd/radio/board"
 	"github.com/tschd/tschd/radio/linux"
 )
@@ -31,7 +35,8 @@ const childGrace = time.Minute
 
 // request is what the child reads on its standard input.
 type request struct {
-	Realtime linux.Realtime
+	Realtime config.Realtime
+	Chip     board.Chip // to be emulated while the host is timed
 	Duration time.Duration
 	Radio    *board.Wiring // nil for none
 	// Wary forbids measuring unless the radio opens, which shows that no daemon has it.
@@ -67,19 +72,22 @@ func measureInChild(ctx context.Context, r request) (*measurement, error) {
 	return m, json.Unmarshal(text, m)
 }
 
-// Main is the process that measures, in the slot process's place.
+// Main is the process that holds the radio and measures.
 func Main(in io.Reader, out io.Writer) error {
 	var r request
 	if json.NewDecoder(in).Decode(&r) != nil || r.Duration < MinDuration || r.Duration > MaxDuration {
 		return errors.New(Subcommand + " is for tschd doctor to start, not for people")
 	}
-	return json.NewEncoder(out).Encode(r.carryOut())
+	m, err := r.carryOut()
+	if err != nil {
+		return err
+	}
+	return json.NewEncoder(out).Encode(m)
 }
 
-func (r request) carryOut() (m measurement) {
+func (r request) carryOut() (m measurement, err error) {
 	var device *linux.Device
 	if r.Radio != nil {
-		var err error
 		if device, err = linux.Open(*r.Radio); err != nil {
 			m.Held = errors.Is(err, syscall.EBUSY) && strings.Contains(err.Error(), "another tschd")
 			m.Unopened = err.Error()
@@ -88,18 +96,25 @@ func (r request) carryOut() (m measurement) {
 		}
 	}
 	if m.Held || r.Wary && device == nil {
-		return m
+		return m, nil
 	}
-	m.Trace = latency.NewTrace(r.Duration)
-	refused := latency.AsSlotThread(r.Realtime, func() {
-		m.Trace.Record(linux.NewClock())
-		// Second, when the core clock has fallen to where it is between slots.
-		if device != nil {
-			m.Radio = tryRadio(device.Bus(), *r.Radio)
-		}
-	})
-	for _, err := range refused {
-		m.Refused = append(m.Refused, err.Error())
+	if m.Trace, m.Refused, err = r.timeHost(); err == nil && device != nil {
+		// Second, when the core clock has fallen to where it is between slots. What the host
+		// refuses here it has refused the slot process too.
+		_ = latency.AsSlotThread(linux.Realtime(r.Realtime), func() { m.Radio = tryRadio(device.Bus(), *r.Radio) })
 	}
-	return m
+	return m, err
+}
+
+// timeHost acts as the control process of a slot process on trial.
+func (r request) timeHost() (trace latency.Trace, refused []string, err error) {
+	defer debug.SetGCPercent(debug.SetGCPercent(slotproc.GCPercent)) // it allocates for each event
+	trial := slotproc.Trial{Realtime: r.Realtime, Chip: r.Chip, Plan: latency.Plan{Length: r.Duration}}
+	p, err := trial.Start(context.Background(), os.Stderr)
+	if err != nil {
+		return trace, nil, err
+	}
+	defer p.Stop()
+	trace, err = p.Trace()
+	return trace, p.Greeting.Warnings, err
 }

@@ -14,7 +14,9 @@ import (
 	"github.com/tschd/tschd/internal/control"
 	"github.com/tschd/tschd/internal/latency"
 	"github.com/tschd/tschd/radio"
+	"github.com/tschd/tschd/radio/board"
 	"github.com/tschd/tschd/radio/emu"
+	"github.com/tschd/tschd/stack/tsch"
 )
 
 const (
@@ -37,6 +39,7 @@ type clinic struct {
 	profile string
 	fitted  func(*emu.BoardSpec)
 	harm    func(*emu.Board, *radio.Bus)
+	slow    func(*emu.Board, radio.Clock) radio.Clock // while the host is timed
 	refused []string
 	asked   []request
 }
@@ -77,11 +80,17 @@ func (c *clinic) write(name, text string) {
 // measureEmulated does the child's work in virtual time, and sees that it is silent.
 func (c *clinic) measureEmulated(_ context.Context, r request) (*measurement, error) {
 	c.asked = append(c.asked, r)
-	m := &measurement{Refused: c.refused, Trace: latency.NewTrace(r.Duration)}
+	m := &measurement{Refused: c.refused}
 	spec := emu.BoardSpec{Wiring: chip.UsualWiring(""), NewChip: chip.NewEmulator}
 	if spec.Profile, _ = emu.ProfileNamed(c.profile); r.Radio != nil {
 		spec.Wiring = *r.Radio
 	}
+	emulate(spec, func(_ *emu.World, b *emu.Board, bus radio.Bus) {
+		if c.slow != nil {
+			bus.Clock = c.slow(b, bus.Clock)
+		}
+		m.Trace = record(c.t, bus, spec.Wiring, r.Duration)
+	})
 	if c.fitted != nil {
 		c.fitted(&spec)
 	}
@@ -90,7 +99,7 @@ func (c *clinic) measureEmulated(_ context.Context, r request) (*measurement, er
 		if c.harm != nil {
 			c.harm(b, &bus)
 		}
-		if m.Trace.Record(bus.Clock); r.Radio != nil {
+		if r.Radio != nil {
 			m.Radio = tryRadio(bus, *r.Radio)
 		}
 		if v := world.Violations(); len(v) > 0 && c.fitted == nil {
@@ -98,6 +107,17 @@ func (c *clinic) measureEmulated(_ context.Context, r request) (*measurement, er
 		}
 	})
 	return m, nil
+}
+
+// record does the work of a slot process on trial.
+func record(t *testing.T, bus radio.Bus, w board.Wiring, length time.Duration) latency.Trace {
+	t.Helper()
+	rig := latency.Plan{Length: length}.Rig(bus, w, nil)
+	if err := rig.Driver.Reset(); err != nil {
+		t.Error(err)
+	}
+	tsch.New(1, rig.Driver, rig.Clock, rig.Port, 1).Run()
+	return *rig.Trace
 }
 
 func (c *clinic) examine() *Report {

@@ -87,8 +87,8 @@ func withRealOpen(c *clinic) {
 	c.measure = func(_ context.Context, r request) (*measurement, error) {
 		w := board.Openlabs()
 		w.SPI, r.Radio = c.path("spidev0.0"), &w
-		m := r.carryOut()
-		return &m, nil
+		m, err := r.carryOut()
+		return &m, err
 	}
 }
 

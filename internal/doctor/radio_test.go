@@ -8,7 +8,6 @@ import (
 	"periph.io/x/conn/v3/spi"
 
 	"github.com/tschd/tschd/internal/chip"
-	"github.com/tschd/tschd/internal/latency"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/board"
 	"github.com/tschd/tschd/radio/emu"
@@ -86,7 +85,7 @@ func TestChipFindings(t *testing.T) {
 func TestSPIFindings(t *testing.T) {
 	onBothChips(t, "spi", []ailment{
 		{"garbled", garbling(0), Failed, `garbles data.* => lower radio.spi_hz`},
-		{"garbled later", garbling(MinDuration + 20*time.Millisecond), Failed, `comes and goes`},
+		{"garbled later", garbling(20 * time.Millisecond), Failed, `comes and goes`},
 		{"slow", fitting(func(s *emu.BoardSpec) { s.Wiring.SPISpeed = s.Wiring.SPISpeed * 2 / 5 }), Warning, `=> pin the core clock`},
 	})
 	onBothChips(t, "spi_call", []ailment{
@@ -120,16 +119,28 @@ func (c *stallingClock) SleepUntil(t radio.Instant) {
 }
 
 func stalling(every int, stall time.Duration) func(*clinic) {
-	return harming(func(b *emu.Board, bus *radio.Bus) {
-		bus.Clock = &stallingClock{Clock: bus.Clock, board: b, stall: stall, every: every}
-	})
+	return func(c *clinic) {
+		c.slow = func(b *emu.Board, clock radio.Clock) radio.Clock {
+			return &stallingClock{Clock: clock, board: b, stall: stall, every: every}
+		}
+	}
 }
 
 func TestLatencyFindings(t *testing.T) {
 	diagnose(t, "latency", []ailment{
 		{"within the spin", stalling(10, 200*us), OK, `trigger late by p50 0.0, p99 0.0`},
-		{"beyond it", stalling(10, 400*us), Warning, `Over 1% of triggers`},
+		{"beyond it", stalling(10, 400*us), Warning, `\n[1-9][0-9.]*% of the frames were put off`},
 	})
+}
+
+func TestTheShortestProofHasEnoughWakeUps(t *testing.T) {
+	for _, w := range []board.Wiring{board.Openlabs(), board.Lab11()} {
+		emulate(emu.BoardSpec{Wiring: w, NewChip: chip.NewEmulator}, func(_ *emu.World, _ *emu.Board, bus radio.Bus) {
+			if n := len(record(t, bus, w, shortestProof).Wake); n < 1500 {
+				t.Errorf("%s: %d wake-ups", w.Chip, n)
+			}
+		})
+	}
 }
 
 func TestTimeslotFindings(t *testing.T) {
@@ -144,7 +155,7 @@ func TestTimeslotFindings(t *testing.T) {
 	})
 	diagnose(t, "timeslot", []ailment{
 		{"15ms set", long(both(stalling(50, 600*us), setting("network.timeslot = '15ms'"))), OK, `^this host holds 15ms slots\n`},
-		{"too short", setting(""), Warning, `too short.*--duration of 1.5s`},
+		{"too short", setting(""), Warning, `too short.*--duration of 5s`},
 		{"scaling core", tree(configTxt, "dtparam=spi=on"), Warning, `slowed to the idle core clock`},
 		{"no radio", func(c *clinic) { c.preset = "" }, Warning, `cc2520, with assumed SPI timing`},
 	})
@@ -153,22 +164,24 @@ func TestTimeslotFindings(t *testing.T) {
 // The forecast from a trace of an emulated host is set beside what the driver
 // does on that host itself.
 func TestForecastIsCloseToTheEmulatedHostsOwnRate(t *testing.T) {
-	const frames = 10_000
+	const frames = 40_000
 	for _, w := range []board.Wiring{board.Openlabs(), board.Lab11()} {
 		profile, _ := emu.ProfileNamed("pi3-stock")
-		r := replay{wiring: w, rate: w.SPISpeed, trace: latency.NewTrace(time.Minute)}
+		r := replay{wiring: w, rate: w.SPISpeed}
 		var actual Share
 		var err error
 		emulate(emu.BoardSpec{Wiring: w, Profile: profile, NewChip: chip.NewEmulator}, func(world *emu.World, b *emu.Board, bus radio.Bus) {
-			r.trace.Record(bus.Clock)
-			r.calls = tryRadio(bus, w).Calls
+			r.trace = record(t, bus, w, 5*time.Minute)
+			for range 20 { // or the calls would hold two stalls, give or take two
+				r.calls = append(r.calls, tryRadio(bus, w).Calls...)
+			}
 			h := &replayedHost{Clock: bus.Clock, board: b, peer: world.NewIdealRadio(1)}
 			emu.Link(b.Antenna, h.peer.Antenna, 1, -60)
 			actual, err = h.serve(chip.NewDriver(bus, w), frame.Timeslot15ms(), frames)
 		})
 		forecast, replayErr := r.lateAcks(frame.Timeslot15ms(), frames)
 		t.Logf("%s: forecast %v, actual %v", w.Chip, forecast, actual)
-		if err != nil || replayErr != nil || actual == 0 || forecast < actual/2 || forecast > actual*3 {
+		if err != nil || replayErr != nil || actual == 0 || forecast < actual/2 || forecast > actual*2 {
 			t.Errorf("%s: the forecast is %v (%v), and the actual share %v (%v)", w.Chip, forecast, replayErr, actual, err)
 		}
 	}

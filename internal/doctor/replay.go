@@ -2,6 +2,8 @@ package doctor
 
 import (
 	"errors"
+	"math/rand/v2"
+	"slices"
 	"time"
 
 	"periph.io/x/conn/v3/physic"
@@ -31,7 +33,7 @@ const (
 )
 
 // replay has the real driver acknowledge frames on an emulated chip, while its
-// host is late just when, and as much as, the real one was. So the chip's budget
+// host is late as often, and as much, as the real one was. So the chip's budget
 // and the driver's way of spending it are not written down a second time.
 type replay struct {
 	wiring board.Wiring
@@ -45,7 +47,8 @@ func (r replay) lateAcks(t frame.Timeslot, frames int) (late Share, err error) {
 	spec := emu.BoardSpec{Wiring: r.wiring, NewChip: chip.NewEmulator}
 	spec.Wiring.SPISpeed = r.rate
 	emulate(spec, func(world *emu.World, b *emu.Board, bus radio.Bus) {
-		h := &replayedHost{replay: r, Conn: bus.SPI, Clock: bus.Clock, Edges: bus.Edges, board: b, peer: world.NewIdealRadio(1)}
+		h := &replayedHost{rate: r.rate, Conn: bus.SPI, Clock: bus.Clock, Edges: bus.Edges, board: b, peer: world.NewIdealRadio(1)}
+		h.wakes, h.spins, h.calls = newDeck(r.trace.Wake, world), newDeck(r.trace.Spin, world), newDeck(r.calls, world)
 		emu.Link(b.Antenna, h.peer.Antenna, 1, -60)
 		bus.SPI, bus.Clock, bus.Edges = h, h, h
 		late, err = h.serve(chip.NewDriver(bus, r.wiring), t, frames)
@@ -53,15 +56,41 @@ func (r replay) lateAcks(t frame.Timeslot, frames int) (late Share, err error) {
 	return late, err
 }
 
+// deck deals every delay once before any again, and in a new order each time round, so
+// that a stall does not keep falling on the same step of an exchange.
+type deck struct {
+	delays []time.Duration
+	left   int
+	rand   *rand.Rand
+}
+
+func newDeck(delays []time.Duration, world *emu.World) deck {
+	return deck{delays: slices.Clone(delays), rand: world.NewRand()}
+}
+
+func (d *deck) deal() time.Duration {
+	if len(d.delays) == 0 {
+		return 0
+	}
+	if d.left == 0 {
+		d.left = len(d.delays)
+	}
+	i := d.rand.IntN(d.left)
+	d.left--
+	d.delays[i], d.delays[d.left] = d.delays[d.left], d.delays[i]
+	return d.delays[d.left]
+}
+
 // replayedHost adds the measured delays to a bus that has none.
 type replayedHost struct {
-	replay
 	spi.Conn
 	radio.Clock
 	radio.Edges
 	board *emu.Board
 	peer  *emu.IdealRadio
-	call  int
+	rate  physic.Frequency
+
+	wakes, spins, calls deck
 }
 
 func (h *replayedHost) serve(driver radio.Radio, t frame.Timeslot, frames int) (Share, error) {
@@ -104,12 +133,7 @@ func (h *replayedHost) exchange(driver radio.Radio, t frame.Timeslot, body []byt
 	return err == nil && sent <= closes, err
 }
 
-// period returns the part of the trace that is playing, round and round.
-func (h *replayedHost) period() int {
-	return int(int64(h.Now()) / int64(latency.Period) % int64(len(h.trace.Wake)))
-}
-
-func (h *replayedHost) wakeUp(after time.Duration) { h.board.Compute(after + h.trace.Wake[h.period()]) }
+func (h *replayedHost) wakeUp(after time.Duration) { h.board.Compute(after + h.wakes.deal()) }
 
 func (h *replayedHost) SleepUntil(t radio.Instant) {
 	if t > h.Now() {
@@ -121,9 +145,7 @@ func (h *replayedHost) SleepUntil(t radio.Instant) {
 func (h *replayedHost) SpinUntil(t radio.Instant) {
 	if t > h.Now() {
 		h.Clock.SpinUntil(t)
-		if i := h.period(); h.trace.Wake[i] < latency.Spin { // else the wake-up was to blame
-			h.board.Compute(h.trace.Trigger[i])
-		}
+		h.board.Compute(h.spins.deal())
 	}
 }
 
@@ -137,8 +159,7 @@ func (h *replayedHost) Wait(deadline radio.Instant) (radio.Edge, error) {
 }
 
 func (h *replayedHost) TxPackets(packets []spi.Packet) error {
-	h.call = (h.call + 1) % len(h.calls)
-	h.board.Compute(h.calls[h.call])
+	h.board.Compute(h.calls.deal())
 	err := h.Conn.TxPackets(packets)
 	for _, p := range packets {
 		if clocking(len(p.W), h.rate) > pollingLimit {

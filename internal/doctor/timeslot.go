@@ -22,9 +22,9 @@ const (
 	limit15ms Share = 0.01
 	// useless is the share at which a node counts as not working.
 	useless Share = 0.1
-	// shortestProof has 1,500 periods. If none is late, the true share is below
+	// shortestProof has 1,500 wake-ups or more. If none is late, the true share is below
 	// limit10ms with 95 % confidence, for stalls that are independent.
-	shortestProof = 1500 * time.Millisecond
+	shortestProof = 5 * time.Second
 	// maxFrames bounds the time that a replay takes on a Pi.
 	maxFrames = 10_000
 )
@@ -58,11 +58,11 @@ func (e *exam) checkTimeslot(m *measurement) Finding {
 	late := map[string]Share{}
 	for _, t := range []frame.Timeslot{frame.Timeslot10ms(), frame.Timeslot15ms()} {
 		var err error
-		if late[t.Length.String()], err = r.lateAcks(t, min(2*len(m.Trace.Wake), maxFrames)); err != nil {
+		if late[t.Length.String()], err = r.lateAcks(t, min(len(m.Trace.Wake), maxFrames)); err != nil {
 			return Warning.seen("the driver does not work with this host's delays: %v", err).fix(calmerHost)
 		}
 	}
-	measured := time.Duration(len(m.Trace.Wake)) * latency.Period
+	measured := time.Duration(m.Trace.Slots()) * latency.Period
 	e.report.LateAcks, e.report.Timeslot = late, shortestHeld(late, measured)
 
 	f := e.judgeTimeslot()

@@ -6,13 +6,11 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/latency"
-	"github.com/tschd/tschd/radio/linux"
 )
 
 const (
-	// lateTrigger is the most that the slot engine lets a beacon or data frame
-	// be late. It puts off one that is later.
-	lateTrigger latency.Micros = 5
+	// mostPutOff is the share of frames that may have to wait for another slot.
+	mostPutOff Share = 0.01
 
 	ownLimits  = "The service has limits of its own, which this run does not show."
 	calmerHost = "grant real-time rights, use a PREEMPT_RT kernel, and set realtime.cpu to a core that isolcpus keeps free"
@@ -20,7 +18,7 @@ const (
 
 // takeMeasurement runs the child, unless that could disturb a daemon.
 func (e *exam) takeMeasurement(ctx context.Context, duration time.Duration, h holder) *measurement {
-	r := request{Realtime: linux.Realtime(e.cfg.Realtime), Duration: duration, Wary: h == perhaps}
+	r := request{Realtime: e.cfg.Realtime, Chip: e.wiring().Chip, Duration: duration, Wary: h == perhaps}
 	if !e.report.Emulated && e.unwired == nil {
 		r.Radio = &e.cfg.Radio
 	}
@@ -47,7 +45,7 @@ func (e *exam) takeMeasurement(ctx context.Context, duration time.Duration, h ho
 	return m
 }
 
-func (m *measurement) timed() bool { return len(m.Trace.Wake) > 0 }
+func (m *measurement) timed() bool { return m.Trace.Slots() > 0 }
 
 // refusals joins what the host refused, either of memory or of all else.
 func (m *measurement) refusals(ofMemory bool) (f Finding, found bool) {
@@ -93,11 +91,10 @@ func (e *exam) checkLatency(m *measurement) Finding {
 	}
 	s := m.Trace.Summary()
 	e.report.Latency = &s
-	f := OK.seen("%d periods of %v, of which %d were lost in stalls\nwake-up late by %v\ntrigger late by %v",
+	f := OK.seen("%d slots of %v, of which %d were lost in stalls\nwake-up late by %v\ntrigger late by %v",
 		s.Samples+s.Overruns, latency.Period, s.Overruns, s.Wake, s.Trigger)
-	if s.Trigger.P99 > lateTrigger {
-		return Warning.seen("%s\nOver 1%% of triggers were more than %g µs late, which puts off a beacon or a data frame.", f.Seen, lateTrigger).
-			fix(calmerHost)
+	if putOff := Share(m.Trace.Slots()-m.Trace.Sent) / Share(m.Trace.Slots()); putOff > mostPutOff {
+		return Warning.seen("%s\n%v of the frames were put off, because the host was late.", f.Seen, putOff).fix(calmerHost)
 	}
 	return f
 }

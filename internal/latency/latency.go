@@ -1,54 +1,32 @@
-// Package latency measures how late a host runs the slot thread.
+// Package latency measures how late a host runs the slot thread, while the real engine
+// and driver send a frame in every slot.
 package latency
 
-import (
-	"time"
+import "time"
 
-	"github.com/tschd/tschd/radio"
-)
+// Period is the time between two triggers: a slot of the default template.
+const Period = 10 * time.Millisecond
 
-const (
-	// Period is the time between two triggers. It is cyclictest's default.
-	Period = time.Millisecond
-	// Spin is how long before a trigger the thread stops sleeping, as in the drivers.
-	Spin = 300 * time.Microsecond
-)
-
-// Trace holds how late the thread was in each period, in order.
+// Trace holds how late the thread was, each list in order.
 type Trace struct {
-	Wake    []time.Duration // back from the sleep that was to end Spin before the trigger
-	Trigger []time.Duration // at the trigger's instant
+	Wake []time.Duration // at the end of each sleep
+	// Trigger is at the trigger line, or at the driver's refusal of a frame that was too late.
+	// After slots that were missed altogether, it counts from the first of them.
+	Trigger []time.Duration
+	// Spin holds those of Trigger for which the thread was awake in time.
+	Spin []time.Duration
+	// Overruns are the further slots that a stall ran into. The lists leave them out,
+	// as cyclictest does, so that a stall counts once.
+	Overruns int
+	Sent     int // frames; the other slots' were put off
 }
 
-// NewTrace returns room for a measurement of that length.
-func NewTrace(length time.Duration) Trace {
-	n := int(length / Period)
-	t := Trace{make([]time.Duration, n), make([]time.Duration, n)}
-	for i := range n { // so that no page is first touched while measuring
-		t.Wake[i], t.Trigger[i] = -1, -1
-	}
-	return t
-}
-
-// Record fills the trace: it sleeps, then spins, as a driver does before it
-// transmits. It allocates nothing.
-func (t Trace) Record(c radio.Clock) {
-	due := c.Now()
-	for i := range t.Wake {
-		due = due.Add(Period)
-		wake := due.Add(-Spin)
-		c.SleepUntil(wake)
-		t.Wake[i] = c.Now().Sub(wake)
-		c.SpinUntil(due)
-		t.Trigger[i] = c.Now().Sub(due)
-	}
-}
+// Slots returns the number of slots that the trace covers.
+func (t Trace) Slots() int { return len(t.Trigger) + t.Overruns }
 
 // Summary is a trace in figures.
 type Summary struct {
-	Samples int `json:"samples"`
-	// Overruns are the periods that a stall in an earlier one ran into. The
-	// spreads leave them out, as cyclictest does, so that a stall counts once.
+	Samples  int    `json:"samples"`
 	Overruns int    `json:"overruns"`
 	Wake     Spread `json:"wake_up_us"`
 	Trigger  Spread `json:"trigger_us"`
@@ -56,11 +34,5 @@ type Summary struct {
 
 // Summary returns the trace's figures.
 func (t Trace) Summary() Summary {
-	var wake, trigger []time.Duration
-	for i := range t.Wake {
-		if i == 0 || t.Trigger[i-1] < Period-Spin {
-			wake, trigger = append(wake, t.Wake[i]), append(trigger, t.Trigger[i])
-		}
-	}
-	return Summary{len(wake), len(t.Wake) - len(wake), SpreadOf(wake), SpreadOf(trigger)}
+	return Summary{len(t.Trigger), t.Overruns, SpreadOf(t.Wake), SpreadOf(t.Trigger)}
 }

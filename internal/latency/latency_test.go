@@ -10,43 +10,84 @@ import (
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/radio/board"
 	"github.com/tschd/tschd/radio/emu"
-	"github.com/tschd/tschd/radio/linux"
+	"github.com/tschd/tschd/stack/tsch"
 )
 
-const us = time.Microsecond
+const (
+	us = time.Microsecond
+	ms = time.Millisecond
+)
 
-// tardyClock ends each sleep late by the next of its delays.
-type tardyClock struct {
-	now    radio.Instant
-	delays []time.Duration
-	sleeps int
+// tardyClock takes no time but for its waits, and its thread is away between two instants.
+type tardyClock struct{ now, away, back radio.Instant }
+
+func (c *tardyClock) Now() radio.Instant         { return c.now }
+func (c *tardyClock) SleepUntil(t radio.Instant) { c.SpinUntil(t) }
+
+func (c *tardyClock) SpinUntil(t radio.Instant) {
+	if c.now = max(c.now, t); c.now >= c.away {
+		c.now = max(c.now, c.back)
+	}
 }
 
-func (c *tardyClock) Now() radio.Instant        { return c.now }
-func (c *tardyClock) SpinUntil(t radio.Instant) { c.now = max(c.now, t) }
-
-func (c *tardyClock) SleepUntil(t radio.Instant) {
-	if t > c.now {
-		c.now = t.Add(c.delays[c.sleeps%len(c.delays)])
-		c.sleeps++
+// prepare returns an engine on a live bus, as a trial has it. The slots begin at the clock's zero.
+func prepare(t *testing.T, plan latency.Plan, w board.Wiring, clock radio.Clock) (*tsch.Engine, *latency.Trace) {
+	t.Helper()
+	rig := plan.Rig(emu.LiveBus(clock, w, chip.NewEmulator), w, nil)
+	if err := rig.Driver.Reset(); err != nil {
+		t.Fatal(err)
 	}
+	return tsch.New(1, rig.Driver, rig.Clock, rig.Port, 1), rig.Trace
 }
 
 func TestSpinHidesALateWakeUpAndAStallCountsOnce(t *testing.T) {
-	trace := latency.NewTrace(6 * latency.Period)
-	trace.Record(&tardyClock{delays: []time.Duration{20 * us, 350 * us, 2500 * us, 10 * us}})
-	wake := []time.Duration{20 * us, 350 * us, 2500 * us, 1500 * us, 500 * us, 10 * us}
-	trigger := []time.Duration{0, 50 * us, 2200 * us, 1200 * us, 200 * us, 0}
-	if !slices.Equal(trace.Wake, wake) || !slices.Equal(trace.Trigger, trigger) {
-		t.Errorf("got %v", trace)
+	for w, lead := range map[board.Wiring]time.Duration{board.Lab11(): 352 * us, board.Openlabs(): 176 * us} {
+		trigger := radio.Instant(600*ms + 2120*us - lead) // in slot 60
+		for _, tc := range []struct {
+			name              string
+			from, to          time.Duration // the stall, from that trigger
+			wake, late, spin  time.Duration // the worst of each
+			overruns, dropped int
+		}{
+			{"within the spin", -400 * us, -100 * us, 200 * us, 0, 0, 0, 0},
+			{"within the slack", -10 * us, 3 * us, 0, 3 * us, 3 * us, 0, 0},
+			{"beyond the spin", -400 * us, 50 * us, 350 * us, 50 * us, 0, 0, 1},
+			{"over three slots", -3 * ms, 25 * ms, 25*ms + 1710*us - lead, 30 * ms, 0, 3, 3},
+		} {
+			engine, trace := prepare(t, latency.Plan{Length: time.Second}, w, &tardyClock{away: trigger.Add(tc.from), back: trigger.Add(tc.to)})
+			engine.Run()
+			sent := int(engine.Status().Counters[tsch.BeaconsSent]) - 1 // the first is not timed
+			wake, late, spin := slices.Max(trace.Wake), slices.Max(trace.Trigger), slices.Max(trace.Spin)
+			if wake != tc.wake || late != tc.late || spin != tc.spin || trace.Overruns != tc.overruns || trace.Slots() != 100 || sent != 100-tc.dropped || trace.Sent != sent {
+				t.Errorf("%s: got %v, %v, %v, with %d overruns and %d frames in %d slots; want %+v", w.Chip, wake, late, spin, trace.Overruns, sent, trace.Slots(), tc)
+			}
+			if onTime := slices.DeleteFunc(trace.Trigger, func(d time.Duration) bool { return d != 0 }); len(onTime) < 99-tc.overruns {
+				t.Errorf("%s, %s: only %d triggers were on time", w.Chip, tc.name, len(onTime))
+			}
+		}
 	}
-	want := latency.Summary{
-		Samples: 4, Overruns: 2,
-		Wake:    latency.Spread{P50: 20, P99: 2500, P999: 2500, Max: 2500},
-		Trigger: latency.Spread{P50: 0, P99: 2200, P999: 2200, Max: 2200},
+}
+
+func TestAnIdlePlanServesOneSlotInSevenAndEnds(t *testing.T) {
+	engine, trace := prepare(t, latency.Plan{Length: 7 * time.Second, Idle: true}, board.Lab11(), new(tardyClock))
+	engine.Run()
+	if c := engine.Status().Counters; c[tsch.Slots] != 99 || c[tsch.BeaconsSent] != 0 || trace.Slots() != 0 {
+		t.Errorf("%d slots served, %d beacons, %d slots traced", c[tsch.Slots], c[tsch.BeaconsSent], trace.Slots())
 	}
-	if got := trace.Summary(); got != want {
-		t.Errorf("got %+v, want %+v", got, want)
+}
+
+// The slot process has no collector.
+func TestALongerMeasurementAllocatesNoMore(t *testing.T) {
+	for _, w := range []board.Wiring{board.Lab11(), board.Openlabs()} {
+		allocations := func(length time.Duration) float64 {
+			return testing.AllocsPerRun(3, func() {
+				engine, _ := prepare(t, latency.Plan{Length: length}, w, new(tardyClock))
+				engine.Run()
+			})
+		}
+		if short, long := allocations(time.Second), allocations(10*time.Second); long > short {
+			t.Errorf("%s: %v allocations in 1 s, and %v in 10 s", w.Chip, short, long)
+		}
 	}
 }
 
@@ -60,50 +101,5 @@ func TestPercentilesGoByNearestRank(t *testing.T) {
 	}
 	if got := latency.SpreadOf(nil); got != (latency.Spread{}) {
 		t.Errorf("no times gave %v", got)
-	}
-}
-
-func TestRecordAllocatesNothing(t *testing.T) {
-	trace, clock := latency.NewTrace(3*latency.Period), linux.NewClock()
-	if n := testing.AllocsPerRun(3, func() { trace.Record(clock) }); n != 0 {
-		t.Errorf("%v allocations", n)
-	}
-}
-
-// watchedClock notes how far beyond the sleep before it each spin runs.
-type watchedClock struct {
-	radio.Clock
-	slept radio.Instant
-	spins []time.Duration
-}
-
-func (c *watchedClock) SleepUntil(t radio.Instant) {
-	c.slept = t
-	c.Clock.SleepUntil(t)
-}
-
-func (c *watchedClock) SpinUntil(t radio.Instant) {
-	c.spins = append(c.spins, t.Sub(c.slept))
-	c.Clock.SpinUntil(t)
-}
-
-// The drivers' own figure cannot be imported from here.
-func TestSpinIsThatOfTheDrivers(t *testing.T) {
-	world, clock := emu.NewWorld(1), new(watchedClock)
-	defer world.Close()
-	world.NewBoard(emu.BoardSpec{Wiring: board.Lab11(), NewChip: chip.NewEmulator}).Start(func(bus radio.Bus) {
-		clock.Clock, bus.Clock = bus.Clock, clock
-		driver := chip.NewDriver(bus, board.Lab11())
-		err := driver.Reset()
-		if clock.spins = nil; err == nil {
-			_, err = driver.Transmit(&radio.Transmission{Channel: 11, Body: []byte{1}, SFD: clock.Now().Add(5000 * us), Slack: us})
-		}
-		if err != nil {
-			t.Error(err)
-		}
-	})
-	world.RunUntil(emu.Time(time.Second))
-	if !slices.Contains(clock.spins, latency.Spin) {
-		t.Errorf("the driver spins for %v, and the measurement for %v", clock.spins, latency.Spin)
 	}
 }

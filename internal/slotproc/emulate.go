@@ -30,11 +30,11 @@ const (
 // of the daemon as a real one would.
 func (c *child) emulate() error {
 	e := c.cfg.Emulation
-	debug.SetGCPercent(100) // the other nodes' control sides allocate
+	debug.SetGCPercent(GCPercent) // the other nodes' control sides allocate
 	// A world that runs flat out must not hold a core at real-time priority, and one that
 	// asks for none needs no warning about locked memory.
 	if e.Speed <= 1 && c.cfg.Realtime != (config.Realtime{CPU: config.AnyCPU}) {
-		c.enterRealtime()
+		c.enterRealtime(c.cfg.Realtime)
 	}
 	host := linux.NewClock()
 	began, wall := readClocks(host)

@@ -51,6 +51,9 @@ func Main(in io.Reader, out io.Writer) error {
 }
 
 func (c *child) run() (err error) {
+	if c.Trial != nil {
+		return c.runTrial()
+	}
 	if c.cfg, err = config.LoadDaemon(string(c.Config)); err != nil {
 		return err
 	}
@@ -72,8 +75,8 @@ func (c *child) greet() error {
 	return json.NewEncoder(c.out).Encode(c.greeting)
 }
 
-func (c *child) enterRealtime() {
-	for _, warning := range (linux.Realtime{Priority: c.cfg.Realtime.Priority, CPU: c.cfg.Realtime.CPU}).Enter() {
+func (c *child) enterRealtime(r config.Realtime) {
+	for _, warning := range linux.Realtime(r).Enter() {
 		c.greeting.Warnings = append(c.greeting.Warnings, warning.Error())
 	}
 }
@@ -85,12 +88,19 @@ func (c *child) serveRadio() error {
 	}
 	defer device.Close()
 	driver := chip.NewDriver(device.Bus(), c.cfg.Radio)
-	engine := tsch.New(c.Addr, driver, device.Bus().Clock, c.port, rand.Uint64())
-	c.enterRealtime()
+	return c.serve(c.cfg.Realtime, driver, device.Bus().Clock, c.port)
+}
+
+// serve makes this thread the slot thread, and runs the engine on it.
+func (c *child) serve(r config.Realtime, driver chip.Driver, clock radio.Clock, port tsch.Port) error {
+	engine := tsch.New(c.Addr, driver, clock, port, rand.Uint64())
+	c.enterRealtime(r)
 	if err := driver.Reset(); err != nil {
 		return err
 	}
-	c.describe(c.cfg.Radio, driver.Info())
+	if c.Trial == nil {
+		c.describe(c.cfg.Radio, driver.Info())
+	}
 	if err := c.greet(); err != nil {
 		return err
 	}

@@ -22,6 +22,9 @@ import (
 )
 
 const (
+	// thisProgram names the same executable even after an upgrade has replaced the file.
+	thisProgram = "/proc/self/exe"
+
 	startTime = 30 * time.Second
 	stopTime  = time.Second
 	// outboxSize is the number of commands that may wait beyond what the socket holds.
@@ -45,6 +48,7 @@ type Process struct {
 
 	speed  float64 // of its clock
 	cmd    *exec.Cmd
+	out    *json.Decoder
 	link   *os.File
 	outbox chan tsch.Command
 	shared chan shared // holds the newest, until it is written
@@ -55,38 +59,50 @@ type Process struct {
 
 // Start returns once the radio works, or with the reason that it does not.
 func Start(ctx context.Context, o Options) (*Process, error) {
+	p := newProcess(thisProgram, o.Stderr)
+	if o.Config.Emulation != nil {
+		p.speed = o.Config.Emulation.Speed
+	}
+	p.Share(o.Config, o.Keys)
+	if err := p.start(ctx, brief{Config: []byte(o.ConfigPath), Addr: o.Addr, Settings: coldSettings(o.Config)}); err != nil {
+		return nil, err
+	}
+	return p, nil
+}
+
+func newProcess(program string, stderr io.Writer) *Process {
+	cmd := exec.Command(program, Subcommand)
+	cmd.Args[0] = os.Args[0]
+	cmd.Env = append(os.Environ(), linux.SlotProcessEnv()...)
+	cmd.Stderr, cmd.WaitDelay = stderr, stopTime
+	// In a group of its own, it is stopped by us and not by a terminal's Ctrl-C.
+	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	return &Process{
+		speed: 1, cmd: cmd, outbox: make(chan tsch.Command, outboxSize),
+		shared: make(chan shared, 1), quit: make(chan struct{}), ended: make(chan struct{}),
+	}
+}
+
+func (p *Process) start(ctx context.Context, b brief) error {
 	ends, err := unix.Socketpair(unix.AF_UNIX, unix.SOCK_SEQPACKET|unix.SOCK_CLOEXEC|unix.SOCK_NONBLOCK, 0)
 	if err != nil {
-		return nil, fmt.Errorf("making the link to the slot process: %w", err)
+		return fmt.Errorf("making the link to the slot process: %w", err)
 	}
 	theirs := os.NewFile(uintptr(ends[1]), "slot link")
 	defer theirs.Close()
-	p := &Process{
-		link: os.NewFile(uintptr(ends[0]), "slot link"), outbox: make(chan tsch.Command, outboxSize),
-		shared: make(chan shared, 1), quit: make(chan struct{}), ended: make(chan struct{}),
-	}
-	if p.speed = 1; o.Config.Emulation != nil {
-		p.speed = o.Config.Emulation.Speed
-	}
-	if err := p.spawn(ctx, o, theirs); err != nil {
+	p.link, p.cmd.ExtraFiles = os.NewFile(uintptr(ends[0]), "slot link"), []*os.File{theirs}
+	if err := p.spawn(ctx, b); err != nil {
 		close(p.ended)
-		return nil, errors.Join(err, p.link.Close())
+		return errors.Join(err, p.link.Close())
 	}
 	events := make(chan *tsch.Event)
 	p.Events = events
 	go p.read(events)
 	go p.write()
-	return p, nil
+	return nil
 }
 
-func (p *Process) spawn(ctx context.Context, o Options, link *os.File) error {
-	// By this name it is the same executable even after an upgrade has replaced the file.
-	p.cmd = exec.Command("/proc/self/exe", Subcommand)
-	p.cmd.Args[0] = os.Args[0]
-	p.cmd.Env = append(os.Environ(), linux.SlotProcessEnv()...)
-	p.cmd.Stderr, p.cmd.ExtraFiles, p.cmd.WaitDelay = o.Stderr, []*os.File{link}, stopTime
-	// In a group of its own, it is stopped by us and not by a terminal's Ctrl-C.
-	p.cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+func (p *Process) spawn(ctx context.Context, b brief) error {
 	in, errIn := p.cmd.StdinPipe()
 	out, errOut := p.cmd.StdoutPipe()
 	err := errors.Join(errIn, errOut)
@@ -96,13 +112,13 @@ func (p *Process) spawn(ctx context.Context, o Options, link *os.File) error {
 	if err != nil {
 		return fmt.Errorf("starting the slot process: %w", err)
 	}
-	p.Share(o.Config, o.Keys)
-	go p.feed(in, brief{[]byte(o.ConfigPath), o.Addr, coldSettings(o.Config)})
+	go p.feed(in, b)
+	p.out = json.NewDecoder(out)
 
 	ctx, cancel := context.WithTimeout(ctx, startTime)
 	defer cancel()
 	defer context.AfterFunc(ctx, p.kill)()
-	if json.NewDecoder(out).Decode(&p.Greeting) == nil && p.Greeting.Error == "" {
+	if p.out.Decode(&p.Greeting) == nil && p.Greeting.Error == "" {
 		return nil
 	}
 	p.kill()

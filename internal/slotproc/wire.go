@@ -18,6 +18,10 @@ import (
 // Subcommand is the hidden command that must call Main.
 const Subcommand = "slot-process"
 
+// GCPercent paces the collector of a process that has one. The heaps are small, so to
+// collect them often costs little, and Go's default would let each reach 4 MB at least.
+const GCPercent = 25
+
 // linkFD is the slot process's end of a SOCK_SEQPACKET pair. Each datagram is one
 // tsch.Command or tsch.Event as it lies in memory: both ends are one executable.
 const linkFD = 3
@@ -45,6 +49,8 @@ type brief struct {
 	Addr   radio.EUI64
 	// Settings are those that the control process found in that file.
 	Settings []string
+	// Trial, if set, stands in place of the config.
+	Trial *Trial
 }
 
 // coldSettings returns what the two processes must agree on. Values are quoted,
