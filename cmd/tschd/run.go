@@ -5,6 +5,7 @@ import (
 	"os"
 	"os/signal"
 	"path/filepath"
+	"runtime/debug"
 	"syscall"
 	"time"
 
@@ -39,6 +40,10 @@ func runDaemon(cmd *cobra.Command, path string) error {
 	signal.Notify(reload, syscall.SIGHUP)
 	signal.Notify(abort, syscall.SIGABRT)
 	signal.Ignore(syscall.SIGPIPE) // a log reader that has gone must not stop the cluster
+
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(slotproc.GCPercent)
+	}
 
 	handler, journalled := logbook.NewPlainHandler(cmd.ErrOrStderr()), systemd.UnderJournal()
 	if journalled {
