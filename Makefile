@@ -47,6 +47,7 @@ deb: $(NFPM)
 
 bench:
 	go test -p 1 -run '^$$' -bench . -benchmem -timeout 1h ./...
+	GODEBUG=cpu.aes=off go test -run '^$$' -bench Ack -benchmem ./stack/frame
 
 # Rewrites docs/evaluation.md, its plots and the README's figures. ONLY=NAME prints one experiment instead.
 evaluate:

@@ -150,8 +150,6 @@ func TestImpossibleArgumentsAreErrors(t *testing.T) {
 const (
 	longestHeader = 23
 	longestPlain  = radio.MaxBody - 4
-	// The first block, 2 of header and 7 of payload into the MAC; 8 of key stream.
-	longestBlocks = 18
 )
 
 func TestNothingAllocates(t *testing.T) {
@@ -177,25 +175,6 @@ func BenchmarkSealLongestFrame(b *testing.B) {
 	for b.Loop() {
 		if _, err := c.Seal(buf, longestHeader, security.EncMIC32, security.Nonce{}); err != nil {
 			b.Fatal(err)
-		}
-	}
-}
-
-// BenchmarkBareAESOfLongestFrame is the floor for BenchmarkSealLongestFrame: as
-// many blocks, with those of the MAC chained as they must be.
-func BenchmarkBareAESOfLongestFrame(b *testing.B) {
-	const chained = 10
-	block, err := aes.NewCipher(key[:])
-	if err != nil {
-		b.Fatal(err)
-	}
-	var mac, counter, stream [aes.BlockSize]byte
-	for b.Loop() {
-		for range chained {
-			block.Encrypt(mac[:], mac[:])
-		}
-		for range longestBlocks - chained {
-			block.Encrypt(stream[:], counter[:])
 		}
 	}
 }

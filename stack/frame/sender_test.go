@@ -261,20 +261,3 @@ func TestNothingAllocatesEvenOnErrors(t *testing.T) {
 		t.Errorf("%v allocations; %v", allocs, errs)
 	}
 }
-
-// BenchmarkOpenLongestAndBuildAck is the work between a frame's end and its ACK.
-func BenchmarkOpenLongestAndBuildAck(b *testing.B) {
-	s, to := newSender(security.EncMIC32), frame.Extended(bob)
-	longest := must(s.AppendData(nil, to, 7, make([]byte, frame.MaxPayload(s.Level, to))))
-	s.Addr = bob
-	var in, out [radio.MaxBody]byte
-	var f frame.Frame
-	b.ReportAllocs()
-	for b.Loop() {
-		parseErr := f.Parse(append(in[:0], longest...))
-		openErr := f.Open(s.Cipher, f.Src.Long, slot)
-		if _, err := s.AppendAck(out[:0], f.Src.Long, f.Seq, 0); err != nil || parseErr != nil || openErr != nil {
-			b.Fatal(parseErr, openErr, err)
-		}
-	}
-}
