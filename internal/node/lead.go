@@ -43,11 +43,15 @@ func (n *Node) lastGrid() (grid tsch.Grid, fits, resumable bool) {
 	return grid, fits, fits && anchor.Boot != "" && anchor.Boot == n.cfg.Boot && grid.SlotAt(n.now)+1 >= n.ledger.state.Overall().Used
 }
 
-// mayBeHeldOver reports whether members may have kept the slots without us for so long that
-// theirs have drifted out of earshot of ours.
+// allowsHoldover reports whether members may be keeping the slots without us.
+func (n *Node) allowsHoldover() bool {
+	return n.cfg.ClusterTime.Protocol != config.NoProtocol && n.cfg.ClusterTime.Holdover > 0
+}
+
+// mayBeHeldOver reports whether they may have done that for so long that their slots have
+// drifted out of earshot of ours.
 func (n *Node) mayBeHeldOver(grid tsch.Grid) bool {
-	t, away := &n.cfg.ClusterTime, n.now.Sub(grid.At(n.ledger.state.Overall().Used, 0))
-	return t.Protocol != config.NoProtocol && t.Holdover > 0 && away > n.cfg.Thresholds.SyncTimeout
+	return n.allowsHoldover() && n.now.Sub(grid.At(n.ledger.state.Overall().Used, 0)) > n.cfg.Thresholds.SyncTimeout
 }
 
 // leadUnanswered ends the search for a member that has kept the grid.
@@ -60,10 +64,14 @@ func (n *Node) leadUnanswered() {
 	}
 }
 
-// recoveryTime lets a member's beacons come round to every channel. After the
-// sync timeout there would be nobody left to hear.
+// recoveryTime lets a member's beacons come round to every channel. After the sync timeout there
+// would be nobody left to hear, except in holdover: there, giving up too soon strands the members.
 func (n *Node) recoveryTime() time.Duration {
+	const holdoverRounds = 3
 	round := time.Duration(n.network.Hopping.Len())*n.network.EBPeriod + 5*time.Second
+	if n.allowsHoldover() {
+		return holdoverRounds * min(round, n.cfg.Thresholds.SyncTimeout)
+	}
 	return min(round, n.cfg.Thresholds.SyncTimeout)
 }
 

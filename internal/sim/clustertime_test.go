@@ -197,7 +197,7 @@ func TestAHeadThatWasStoppedForLongTakesOverFromTheHoldover(t *testing.T) {
 		r.apply(config.Restart, 30*minute, head)
 		if t.name == "members off" {
 			r.apply(config.PowerOff, 0, 2, 3, 4, 5)
-			r.wait(31 * minute)
+			r.wait(33 * minute)
 			r.wantNotice(head, node.Leading, "no member answered, so resumed")
 			return
 		}

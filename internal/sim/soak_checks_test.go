@@ -60,12 +60,22 @@ func (s *soak) checkAlways() error {
 
 // timeParent is 0 for a node that takes its time from no parent, or is not ours to judge.
 func (s *soak) timeParent(id int) int {
-	if n := s.station(id); n.Honest() && n.Synced() {
+	if n := s.station(id); n.Honest() && n.Synced() && !s.inHoldover(id) {
 		if parent := s.Cluster.NodeAt(n.Engine.Status().Parent); parent != nil {
 			return parent.ID()
 		}
 	}
 	return 0
+}
+
+// inHoldover reports whether a node has its slots from its group, and none from a parent.
+func (s *soak) inHoldover(id int) (holding bool) {
+	for _, e := range s.log {
+		if e.id == id && (e.Kind == node.HoldoverBegan || e.Kind == node.HoldoverEnded || e.Kind == node.Scanning) {
+			holding = e.Kind == node.HoldoverBegan
+		}
+	}
+	return holding
 }
 
 func (s *soak) inCycle(id int) bool {

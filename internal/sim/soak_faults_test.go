@@ -54,7 +54,7 @@ func (d dice) thresholds() string {
 func (d dice) clusterTime(nodes int) string {
 	groups := ""
 	if nodes >= 7 {
-		groups = oneOf(d, "", "", "groups = [[1, 2, 3, 4], [4, 5, 6, 7]], ", "groups = [[2, 3, 4, 5, 6]], ")
+		groups = oneOf(d, "", "", "groups = [[1, 2, 3, 4], [4, 5, 6, 7]], ", "groups = [[1, 3, 4, 5, 6]], ")
 	}
 	return fmt.Sprintf("cluster_time = { %sprotocol = %q, round = %q, holdover = %q, indicator = %v, start = '2m', initial_spread = '20ms' }\n",
 		groups, oneOf(d, config.NoProtocol, config.NoProtocol, config.Median, config.Median, oneOf(d, config.Protocols...)),

@@ -100,13 +100,6 @@ func (s *soak) step() error {
 
 // awaitRecovery takes the captured nodes away, and wants the rest to be well for a spell.
 func (s *soak) awaitRecovery() error {
-	limit := recoveryLimit
-	if s.timeAttacked {
-		limit += verdictLife
-	}
-	if s.headLeftAnIsland() {
-		limit += longestHoldover
-	}
 	for _, n := range s.Cluster.Nodes {
 		if !n.Honest() {
 			s.apply(config.PowerOff, 0, n.ID())
@@ -118,12 +111,24 @@ func (s *soak) awaitRecovery() error {
 			return err
 		}
 		if ailment := s.ailment(); ailment != "" {
-			if s.recovery, s.lastAilment = s.now()-calm, ailment; s.recovery > limit {
-				return fmt.Errorf("%v after the last fault, %s", limit, ailment)
+			if s.recovery, s.lastAilment = s.now()-calm, ailment; s.recovery > recoveryLimit && s.recovery > s.patience() {
+				return fmt.Errorf("%v after the last fault, %s", s.patience(), ailment)
 			}
 		}
 	}
 	return nil
+}
+
+// patience returns how long this run may take to recover.
+func (s *soak) patience() time.Duration {
+	limit := recoveryLimit
+	if s.timeAttacked {
+		limit += verdictLife
+	}
+	if s.headLeftAnIsland() {
+		limit += longestHoldover
+	}
+	return limit
 }
 
 // headLeftAnIsland reports whether the head has begun a grid of its own while members were in
