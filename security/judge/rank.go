@@ -2,7 +2,6 @@ package judge
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"time"
 
@@ -15,6 +14,9 @@ const settling = time.Minute
 
 // daoTime is how long the news of a stock mote's new parent may take in a busy network.
 const daoTime = 150 * time.Second
+
+// noRank is above any of RPL's 16-bit ranks, and leaves a 32-bit int room for a hop more.
+const noRank = 1 << 20
 
 // rankFault is SMTSF's rank rule: a node must be at least one hop below its parent.
 func rankFault(rank, parentRank, minHop int) bool { return rank < parentRank+minHop }
@@ -31,7 +33,7 @@ func (j *Judge) support(r *record) support {
 	if j.within(r.directAt, remembered) || j.now.Sub(j.began) < settling {
 		return support{parent: j.head, rank: j.MinHop}
 	}
-	best := support{rank: math.MaxInt32}
+	best := support{rank: noRank}
 	for _, addr := range []radio.EUI64{r.report.Parent, r.daoParent} {
 		if addr == 0 || addr == j.head {
 			continue
@@ -56,7 +58,7 @@ func (j *Judge) support(r *record) support {
 // lowestRank returns the lowest rank that a node has lately had, by anybody's word but
 // its child's. Without any, it returns the last known and says that it is stale.
 func (j *Judge) lowestRank(p *record, child radio.EUI64) (rank int, stale bool) {
-	rank, stale = math.MaxInt32, true
+	rank, stale = noRank, true
 	last, lastAt := 0, radio.Instant(0)
 	consider := func(r int, at radio.Instant) {
 		if j.within(at, 3*fresh) {
@@ -89,7 +91,7 @@ func (j *Judge) judgeRank(r *record) {
 		s.rank = max(s.rank, floor)
 	}
 	var accusers []radio.EUI64
-	weight, heard, evidence := 0, math.MaxInt32, radio.Instant(0)
+	weight, heard, evidence := 0, noRank, radio.Instant(0)
 	impossible := 0 // the weight of those that heard a rank which no parent explains
 	for _, t := range sightings {
 		if j.within(t.RankAt, fresh) && rankFault(t.Rank, s.rank, j.MinHop) {
