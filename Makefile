@@ -8,7 +8,7 @@ DEB_ARCHS ?= arm64 armhf amd64
 DEB_DIR ?= build/deb
 BUILD := CGO_ENABLED=0 go build -trimpath
 
-.PHONY: build demo test test-service soak race lint cross deb bench evaluate clean
+.PHONY: build demo test test-service test-arm soak race lint cross deb bench evaluate clean
 
 build:
 	$(BUILD) -o tschd ./cmd/tschd
@@ -22,6 +22,10 @@ test:
 # Needs root, debootstrap and systemd-nspawn: see docs/deployment.md.
 test-service:
 	TSCHD_TEST_SERVICE=1 TSCHD_TEST_STRICT=1 go test -count 1 -v -timeout 30m ./packaging
+
+# Needs qemu-user and Linux 6.7: see the script.
+test-arm:
+	.ci/test-arm
 
 # SEEDS is one seed or a range. A failure prints its seed and its faults: see docs/failures.md.
 soak:
