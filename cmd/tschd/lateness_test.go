@@ -105,7 +105,8 @@ func cyclictest(b *testing.B, length time.Duration) (late []time.Duration) {
 // BenchmarkTrigger sets the slot process's triggers beside cyclictest's wake-ups. They
 // take turns, since at one priority the spin of the first would hold up the second.
 func BenchmarkTrigger(b *testing.B) {
-	const rounds, theirs, ours = 4, 2 * time.Second, 5 * time.Second
+	// A trial keeps one phase against the kernel's tick, so there must be many.
+	const rounds, turn = 25, time.Second
 	testenv.Root(b)
 	testenv.Program(b, "cyclictest")
 	program := released(b)
@@ -116,10 +117,10 @@ func BenchmarkTrigger(b *testing.B) {
 			var slots, sent int
 			for b.Loop() {
 				for range rounds {
-					trial := slotproc.Trial{Program: program, Chip: chip, Plan: latency.Plan{Length: ours}}
+					trial := slotproc.Trial{Program: program, Chip: chip, Plan: latency.Plan{Length: turn}}
 					trace := onTrial(b, trial, func(int) {})
 					triggers, slots, sent = append(triggers, trace.Trigger...), slots+trace.Slots(), sent+trace.Sent
-					wakeUps = append(wakeUps, cyclictest(b, theirs)...)
+					wakeUps = append(wakeUps, cyclictest(b, turn)...)
 				}
 			}
 			trigger, wakeUp := latency.SpreadOf(triggers), latency.SpreadOf(wakeUps)
