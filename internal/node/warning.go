@@ -112,19 +112,26 @@ func (n *Node) bearsOut(witness radio.EUI64) bool {
 		return false
 	case lost || n.isRoot(witness):
 		return true
-	case d.rejectedAt != 0 && n.now.Sub(d.rejectedAt) < newsTime && !n.standsStill(witness):
+	case !n.standsStill(witness):
 		return false
 	}
 	return d.warning.excused || !n.suspects(witness, offset)
 }
 
-// standsStill reports whether a witness is where it was before the warning. One that has been
-// mended leapt once, and one that ramps goes on.
+// standsStill reports whether a witness has answered since the warning, from where it was before.
+// One that has been mended leapt once. One that ramps goes on, and is soon out of earshot.
 func (n *Node) standsStill(witness radio.EUI64) bool {
 	const steady radio.PPM = 2
 	d := &n.defence
 	was, is := d.warning.before[witness], d.guard.Source(witness)
-	return is.At > was.At && (is.Offset-was.Offset).Abs() < d.guard.Tolerance+clustertime.Scale(min(is.At.Sub(was.At), time.Minute), steady)
+	wary, apart := d.rejectedAt != 0 && n.now.Sub(d.rejectedAt) < newsTime, is.LastAt.Sub(was.LastAt)
+	switch {
+	case apart <= 0:
+		return false
+	case !wary && (d.warning.excused || apart > time.Minute):
+		return true
+	}
+	return (is.Last - was.Last).Abs() < d.guard.Tolerance+clustertime.Scale(min(apart, time.Minute), steady)
 }
 
 // suspects reports whether a witness seems to be in on a lie that the head has yet to hear of.

@@ -119,7 +119,7 @@ func (g *Guard) Meet(from radio.EUI64, at radio.Instant, phase, guardTime time.D
 	predicted, _ := g.Predict(at)
 	if off := (phase - predicted).Abs(); off > guardTime+2*g.reference.doubt(at) && off < otherNetwork {
 		s := g.entry(from)
-		s.Verdict, s.checked, s.lastAt = Impossible, at, at
+		s.Verdict, s.checked, s.LastAt = Impossible, at, at
 	}
 }
 

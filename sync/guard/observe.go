@@ -26,7 +26,7 @@ func (g *Guard) Observe(m Sample) (agreed bool) {
 		offset += m.Grid - predicted
 	}
 	s.Offset, s.At = s.readings.Add(m.At, offset, off*g.Tolerance)
-	s.lastAt = m.At
+	s.Last, s.LastAt = offset, m.At
 	defer g.noteGuide(s, m)
 	byGrid := g.guided(m.At) && s != g.guide && (!g.CanPredict() || g.successor != nil)
 	if m.At < s.vouchedFor || !g.CanPredict() && !byGrid {

@@ -35,9 +35,11 @@ type Source struct {
 	// Offset is its slot boundary minus the predicted one, at At, as far as its Readings agree.
 	Offset time.Duration
 	At     radio.Instant
+	// Last is its latest sample, which may be wild.
+	Last   time.Duration
+	LastAt radio.Instant
 
 	readings   Readings
-	lastAt     radio.Instant // of any sample
 	good, bad  int           // samples in a row
 	checked    radio.Instant // when it was last held against a prediction, or judged by the head
 	agreedAt   radio.Instant
@@ -111,6 +113,6 @@ func (g *Guard) entry(addr radio.EUI64) *Source {
 // prediction has been able to check for as long.
 func (g *Guard) Expire(now radio.Instant) {
 	g.sources = slices.DeleteFunc(g.sources, func(s *Source) bool {
-		return now.Sub(max(s.lastAt, s.vouchedFor)) > memory || s.Verdict != Accepted && now.Sub(s.checked) > memory
+		return now.Sub(max(s.LastAt, s.vouchedFor)) > memory || s.Verdict != Accepted && now.Sub(s.checked) > memory
 	})
 }
