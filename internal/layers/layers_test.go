@@ -1,4 +1,4 @@
-// Package layers tests that the tree keeps to docs/design.md.
+// Package layers tests that the tree keeps to docs/design.md, and that its pages' links hold.
 package layers
 
 import (
