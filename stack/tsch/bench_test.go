@@ -44,6 +44,7 @@ func must[T any](v T, err error) T {
 
 // node is an engine on a real driver and an emulated chip, and its Port.
 type node struct {
+	overshoot time.Duration // of every spin
 	*emu.Board
 	engine  *tsch.Engine
 	stopped bool
@@ -156,6 +157,7 @@ func (b *bench) newNode(addr radio.EUI64, host string, drift radio.PPM) *node {
 	})}
 	emu.Link(n.Antenna, b.script.Antenna, 1, rssi)
 	n.Start(func(bus radio.Bus) {
+		bus.Clock = overshooting{bus.Clock, &n.overshoot}
 		driver := chip.NewDriver(bus, wiring)
 		if err := driver.Reset(); err != nil {
 			b.tb.Fatal(err)
@@ -168,6 +170,14 @@ func (b *bench) newNode(addr radio.EUI64, host string, drift radio.PPM) *node {
 	b.run(200 * ms)
 	return n
 }
+
+// overshooting is a clock whose spins end late.
+type overshooting struct {
+	radio.Clock
+	by *time.Duration
+}
+
+func (c overshooting) SpinUntil(t radio.Instant) { c.Clock.SpinUntil(t.Add(*c.by)) }
 
 // useHost replaces the node under test.
 func (b *bench) useHost(host string, drift radio.PPM) {

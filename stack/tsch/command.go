@@ -97,7 +97,8 @@ type Network struct {
 	// every slot that it has no other use for: under Orchestra always, and else once its
 	// cells have been crowded. In an OpJoin it says that the Peer does.
 	Orchestra, IdleListening bool
-	// Spill lets a node that finds a one-cell slotframe crowded use a cell of its own too.
+	// Spill lets a node that finds a one-cell slotframe crowded use a cell of its own too, and
+	// an overloaded member on Orchestra listen as a head does.
 	Spill     bool
 	Timeslot  frame.Timeslot
 	Hopping   frame.Hopping

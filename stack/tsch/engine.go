@@ -56,9 +56,12 @@ type Engine struct {
 	beacons   beaconPlan
 	queue     queue
 	crowd     crowd
-	seen      seqTable // by sender
-	sent      seqTable // by receiver
-	seq       uint8    // for a receiver that is not in sent
+	load      load
+	// putOff counts the frames in a row that were too late to send.
+	putOff int
+	seen   seqTable // by sender
+	sent   seqTable // by receiver
+	seq    uint8    // for a receiver that is not in sent
 
 	// Buffers, kept here so that they stay off the heap.
 	command Command

@@ -59,6 +59,28 @@ func TestLateWakeUpSkipsAndCountsButNeverSendsLate(t *testing.T) {
 	}
 }
 
+func TestAHostThatDelaysEveryTriggerStillSends(t *testing.T) {
+	onBothChips(t, func(b *bench) {
+		b.lead()
+		sendLateBy := func(overshoot time.Duration) (frames, putOff int) {
+			b.overshoot, b.air, putOff = overshoot, nil, b.count(tsch.DropLateFrame)
+			b.send(0, "one")
+			b.send(0, "two")
+			b.run(2 * sec)
+			return len(b.air), b.count(tsch.DropLateFrame) - putOff
+		}
+		frames, putOff := sendLateBy(30 * us)
+		equal(b, "frames sent and put off", [2]int{frames, putOff}, [2]int{2, 8})
+		near(b, "lateness", b.air[1].late, 30*us, 3*us)
+		frames, putOff = sendLateBy(0)
+		equal(b, "once the host is well", [2]int{frames, putOff}, [2]int{2, 0})
+		_, putOff = sendLateBy(30 * us)
+		equal(b, "put off when it is not again", putOff, 8)
+		frames, _ = sendLateBy(60 * us)
+		equal(b, "frames beyond the last slack", frames, 0)
+	})
+}
+
 func TestWakingJustInTimeStillHearsAFrame(t *testing.T) {
 	onBothChips(t, func(b *bench) {
 		b.lead()

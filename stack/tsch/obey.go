@@ -88,7 +88,7 @@ func (e *Engine) leave() {
 	s := &e.status
 	s.Counters[DropExpired] += uint64(e.queue.n)
 	*s = Status{Epoch: s.Epoch, RadioOK: s.RadioOK, Unused: s.Unused, Counters: s.Counters}
-	e.queue.n, e.seen.n, e.shortcut, e.crowd = 0, 0, 0, crowd{}
+	e.queue.n, e.seen.n, e.shortcut, e.crowd, e.load = 0, 0, 0, crowd{}, load{}
 	e.permit, e.alias, e.beacons, e.keepAlive = Window{}, 0, beaconPlan{}, keepAlive{}
 	e.reportAt, e.holding, e.extra, e.timed = 0, false, Extra{}, [maxTimed]timed{}
 	if s.RadioOK {

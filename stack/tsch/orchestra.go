@@ -51,6 +51,7 @@ func (e *Engine) planOrchestra(asn radio.ASN, now radio.Instant) (p plan) {
 	parent, broadcast := e.status.Parent, asn%broadcastSlots == 0
 
 	p.listen = true
+	free := false
 	switch {
 	case parent != 0 && owns(parent, beaconSlots):
 		p.listenOffset = beaconOffset
@@ -59,14 +60,14 @@ func (e *Engine) planOrchestra(asn radio.ASN, now radio.Instant) (p plan) {
 	case broadcast:
 		p.listenOffset = broadcastOffset
 	default:
-		p.listen, p.listenOffset = e.listensWhenIdle(), e.unicastOffset(e.addr)
+		free, p.listen, p.listenOffset = true, e.listensWhenIdle(), e.unicastOffset(e.addr)
 	}
 
 	// Each beacon cell is on the channel after the last, with nobody to collide with.
 	p.beacon, p.beaconOffset = e.alias == 0 && owns(e.addr, beaconSlots) && e.beacons.ready(now), beaconOffset
 	p.packet = e.queue.pick(true, func(q *packet) bool {
 		// The shortcut is for slots in which neither end has anything else to do.
-		return q.to != 0 && owns(q.to, unicastSlots) || !p.listen && e.takesShortcut(q)
+		return q.to != 0 && owns(q.to, unicastSlots) || free && e.takesShortcut(q)
 	})
 	if p.packet != nil {
 		p.packetOffset = e.unicastOffset(p.packet.to)

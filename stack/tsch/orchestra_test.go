@@ -72,7 +72,7 @@ func TestOrchestraSendsEachKindOfFrameInItsCell(t *testing.T) {
 	})
 }
 
-func TestOnlyAHeadListensWhenIdleAndItSaysSo(t *testing.T) {
+func TestAHeadListensWhenIdleAndSaysSo(t *testing.T) {
 	for name, tc := range map[string]struct{ leads, idle bool }{"head": {true, true}, "head without": {true, false}, "member": {false, true}} {
 		scenario(t, name, func(b *bench) {
 			if b.useOrchestra(tc.idle); tc.leads {
@@ -94,6 +94,46 @@ func TestOnlyAHeadListensWhenIdleAndItSaysSo(t *testing.T) {
 			equal(b, "error", b.sent(frame.TypeBeacon)[0].Beacon(&beacon), nil)
 			equal(b, "advertised", beacon.IdleListening, listens)
 			equal(b, "slotframe", beacon.Slotframe, frame.Slotframe{})
+		})
+	}
+}
+
+func TestAnOverloadedRelayListensWhenIdleForAWhile(t *testing.T) {
+	for name, tc := range map[string]struct {
+		frames         int
+		allowed, opens bool
+	}{"light": {74, true, false}, "heavy": {75, true, true}, "forbidden": {75, false, false}} {
+		t.Run(name, func(t *testing.T) {
+			b, seq := newBench(t, chips[0]), uint8(0)
+			b.useOrchestra(false)
+			b.net.Spill = tc.allowed
+			b.follow()
+			b.advertise()
+			heardIn := func(slot radio.ASN) bool {
+				asn, acks := b.slotAt(b.world.Now())+3, b.count(tsch.AcksSent)
+				for asn%17 != slot || asn%31 == 0 || asn%397 < 3 {
+					asn++
+				}
+				seq++
+				b.schedule(b.net.Hopping.Channel(asn, 3), asn, 0, b.as(other, asn, dataKey).data(self, seq, "x"))
+				b.world.RunUntil(b.start(asn + 1))
+				return b.count(tsch.AcksSent) > acks
+			}
+			want := func(when string, offers, listens bool) {
+				b.air = nil
+				b.run(20 * sec)
+				beacons, beacon := b.sent(frame.TypeBeacon), frame.Beacon{}
+				equal(b, "error", beacons[len(beacons)-1].Beacon(&beacon), nil)
+				equal(b, "offered and listening "+when, [2]bool{beacon.IdleListening, heardIn(9)}, [2]bool{offers, listens})
+			}
+			for range tc.frames {
+				equal(b, "heard in its own cell", heardIn(1), true)
+			}
+			want("at first", tc.opens, tc.opens)
+			b.run(600 * sec)
+			want("after ten minutes", false, tc.opens)
+			b.run(120 * sec)
+			want("in the end", false, false)
 		})
 	}
 }

@@ -145,6 +145,7 @@ func (e *Engine) takeData(s *slot, unicast bool, offset time.Duration) bool {
 	}
 	if unicast && f.AckRequest {
 		e.acknowledge(s, -offset)
+		e.load.noteUnicast(s.sfd)
 	}
 	if unicast && f.HasSeq && e.seen.repeats(f.Src.Long, f.Seq, e.rx.SFD) {
 		e.count(DropDuplicate)

@@ -57,6 +57,7 @@ func (e *Engine) step() {
 	e.count(Slots)
 	e.expire(now)
 	e.queueKeepAlive(now)
+	e.reviewLoad(now)
 	if !e.serveExtra(&s) {
 		e.serve(&s, now)
 	}

@@ -8,9 +8,14 @@ import (
 	"github.com/tschd/tschd/sync/servo"
 )
 
-// frameSlack is how late a beacon or data frame may be. Children take their time
-// from it, so a late one would do more harm than none.
-const frameSlack = 5 * time.Microsecond
+const (
+	// frameSlack is how late a beacon or data frame may be. Children take their time
+	// from it, so a late one would do more harm than none.
+	frameSlack = 5 * time.Microsecond
+	// After mostPutOff in a row, one may be as late as lastSlack. A kernel's tick can keep in
+	// step with the slots and delay every trigger, which must not silence the node.
+	mostPutOff, lastSlack = 8, 50 * time.Microsecond
+)
 
 // transmit sends what is due in a slot, and reports whether it used the slot.
 func (e *Engine) transmit(s *slot, p *plan, now radio.Instant) bool {
@@ -27,7 +32,7 @@ func (e *Engine) transmit(s *slot, p *plan, now radio.Instant) bool {
 func (e *Engine) sendBeacon(s *slot, now radio.Instant) bool {
 	b := frame.Beacon{
 		ASN: s.asn, JoinMetric: e.beacons.metric, Doubtful: e.beacons.doubtful,
-		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe, IdleListening: e.listensWhenIdle(),
+		Timeslot: e.net.Timeslot, Hopping: e.net.Hopping, Slotframe: e.net.Slotframe, IdleListening: e.offersShortcut(),
 	}
 	sender := e.sender(s.asn, frame.TypeBeacon)
 	body, err := sender.AppendBeacon(e.body[:0], &b)
@@ -74,9 +79,15 @@ func (e *Engine) sendPacket(s *slot, p *packet) bool {
 
 func (e *Engine) send(s *slot, body []byte) (radio.Instant, error) {
 	e.tx = radio.Transmission{Channel: s.channel, Body: body, SFD: s.sfd, Slack: frameSlack, CCA: e.net.CCA}
+	if e.putOff >= mostPutOff {
+		e.tx.Slack = lastSlack
+	}
 	sfd, err := e.radiate(s)
 	if err == radio.ErrLate { //nolint:errorlint // outcomes are never wrapped
 		e.count(DropLateFrame)
+		e.putOff = min(e.putOff+1, mostPutOff)
+	} else if err == nil && sfd.Sub(s.sfd) <= frameSlack {
+		e.putOff = 0
 	}
 	return sfd, err
 }
