@@ -1,6 +1,7 @@
 package testenv
 
 import (
+	"os"
 	"os/exec"
 	"runtime"
 	"strings"
@@ -9,13 +10,25 @@ import (
 	"golang.org/x/sys/unix"
 )
 
-// Network moves the calling goroutine, for good, into a new network namespace with
+// Network moves the calling test, until it ends, into a new network namespace with
 // only loopback. The sockets and programs that it opens are there too. Other
 // goroutines are not, so a subtest must make its own call.
 func Network(tb testing.TB) {
 	tb.Helper()
 	Root(tb)
-	runtime.LockOSThread() // and the thread ends with the goroutine
+	runtime.LockOSThread()
+	home, err := os.Open("/proc/thread-self/ns/net")
+	if err != nil {
+		missing(tb, "a network namespace ("+err.Error()+")")
+	}
+	// A thread that stays locked ends with its goroutine, and takes along the programs that other
+	// tests once started from it with a parent-death signal.
+	tb.Cleanup(func() {
+		defer home.Close()
+		if unix.Setns(int(home.Fd()), unix.CLONE_NEWNET) == nil {
+			runtime.UnlockOSThread()
+		}
+	})
 	if err := unix.Unshare(unix.CLONE_NEWNET); err != nil {
 		missing(tb, "a network namespace ("+err.Error()+")")
 	}
