@@ -3,9 +3,10 @@ package main
 import (
 	"fmt"
 
+	"github.com/spf13/cobra"
+
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/control"
-	"github.com/spf13/cobra"
 )
 
 // connector finds the daemon, once the flags have been read.

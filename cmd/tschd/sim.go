@@ -10,13 +10,14 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/spf13/cobra"
+
 	"github.com/tschd/tschd/internal/capture"
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/page"
 	"github.com/tschd/tschd/internal/sim"
 	"github.com/tschd/tschd/radio/emu"
-	"github.com/spf13/cobra"
 )
 
 type simFlags struct {

@@ -66,7 +66,7 @@ func TestMembersFollowAHeadWhoseSlotsHaveMoved(t *testing.T) {
 }
 
 func TestAHostsOwnStallsAreNotHeldAgainstItsNeighbours(t *testing.T) {
-	each(t, chips[:], seeds(1), func(t trial) {
+	each(t, chips, seeds(1), func(t trial) {
 		r := start(t, t.seed, `duration = "15m"
 			topology = { kind = "full", nodes = 5 }
 			hardware.chip = %q

@@ -25,7 +25,8 @@ func (d dice) upTo(most time.Duration) time.Duration {
 }
 
 func (d dice) signed(most time.Duration) time.Duration {
-	return d.upTo(most) * oneOf[time.Duration](d, -1, 1)
+	size := d.upTo(most)
+	return oneOf(d, -size, size)
 }
 
 // layout draws the part of a scenario that no reload changes.
