@@ -28,11 +28,13 @@ func Parse(name string, data []byte, schema Schema) (*File, error) {
 	if err != nil {
 		return nil, fileError(name, err)
 	}
-	dir, err := filepath.Abs(filepath.Dir(name))
-	if err != nil {
-		return nil, fileError(name, err)
+	f := &File{name: name, schema: schema}
+	// Text without a file has no folder, and must not need the working one, which may be closed.
+	if name != "" {
+		if f.dir, err = filepath.Abs(filepath.Dir(name)); err != nil {
+			return nil, fileError(name, err)
+		}
 	}
-	f := &File{name: name, dir: dir, schema: schema}
 	f.Value = &Value{file: f, line: 1, kind: unstable.Table}
 	if build(f, text); f.err == nil {
 		schema.check(f.Value)
@@ -43,7 +45,7 @@ func Parse(name string, data []byte, schema Schema) (*File, error) {
 	return f, nil
 }
 
-// Dir returns the absolute path of the folder that holds the file.
+// Dir returns the absolute path of the folder that holds the file, if it has a name.
 func (f *File) Dir() string { return f.dir }
 
 // Err returns the first fault found in a value.
