@@ -134,6 +134,9 @@ func parseDaemon(name string, text []byte) (*Daemon, error) {
 func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, error) {
 	f, err := tomlfile.Parse(name, text, daemonSchema)
 	if err != nil {
+		if fits(name, text, scenarioSchema) {
+			err = fmt.Errorf("%s: is a scenario, not a daemon's config; give it to tschd sim, or name it as emulation.scenario", name)
+		}
 		return nil, err
 	}
 	d := &Daemon{
@@ -164,6 +167,12 @@ func parseDaemonWith(name string, text []byte, mayBeUnwired bool) (*Daemon, erro
 		d.Warnings = append(d.Warnings, d.Emulation.Scenario.Warnings...)
 	}
 	return d, nil
+}
+
+// fits reports whether a file has only the tables and keys of a schema.
+func fits(name string, text []byte, schema tomlfile.Schema) bool {
+	_, err := tomlfile.Parse(name, text, schema)
+	return err == nil
 }
 
 func readNode(t *tomlfile.Value) Node {

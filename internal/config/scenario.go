@@ -82,6 +82,9 @@ func ParseScenario(name string, text []byte) (*Scenario, error) {
 func parseScenario(name string, text []byte, daemon *Network) (*Scenario, error) {
 	f, err := tomlfile.Parse(name, text, scenarioSchema)
 	if err != nil {
+		if fits(name, text, daemonSchema) {
+			err = fmt.Errorf("%s: is a daemon's config, not a scenario", name)
+		}
 		return nil, err
 	}
 	s := readScenario(f, daemon)
