@@ -32,10 +32,10 @@ func (d *Daemon) Settings() []Setting {
 	s.coldIf(d.Metrics.Listen.IsValid(), "metrics.listen", d.Metrics.Listen)
 	s.network(d.Network)
 	s.thresholds(d.Thresholds)
-	s.clusterTime(d.ClusterTime)
-	s.hot("chrony.socket", d.Chrony.Socket)
 	s.defence(d.Protection, d.Thresholds.Defence)
 	s.hot("firewall.block", list(d.Firewall.Block))
+	s.clusterTime(d.ClusterTime)
+	s.hot("chrony.socket", d.Chrony.Socket)
 	return s
 }
 
