@@ -89,7 +89,7 @@ func TestProbeMeasuresAMemberTwoHopsAway(t *testing.T) {
 	}
 	s.command("probe", "0200000000000003", "--method", "SOM").want(t, 0, `hop 2, by SOM\noffset .* µs\ndelay .* µs, bound .*\nverdict +ok\n$`, "^$")
 
-	s.command("probe", "0200000000000009").want(t, exitFailed, "^$", "no route to 0200000000000009")
+	s.command("probe", "0200000000000009").want(t, exitFailed, "^$", "^there is no route to 0200000000000009$")
 	s.command("probe", "0200000000000001").want(t, exitBadInput, "^$", "the head itself")
 	s.command("probe", "2001:db8::3").want(t, exitBadInput, "^$", "neither an EUI-64 nor")
 	s.command("probe", "fd00::3", "--method", "ntp").want(t, exitBadInput, "^$", `sdm or som, not "ntp"`)

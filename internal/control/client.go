@@ -132,13 +132,18 @@ func (c Client) ask(ctx context.Context, method, path string, content []byte) (*
 	body, err := request(conn, method, path, content)
 	if err != nil {
 		conn.Close()
-		if !errors.As(err, new(node.Refusal)) {
+		if !errors.As(err, new(node.Refusal)) && !errors.As(err, new(inability)) {
 			err = fmt.Errorf("%s: %w", c.Socket, err)
 		}
 		return nil, err
 	}
 	return &Stream{body, conn}, nil
 }
+
+// inability is the daemon's own word on why it cannot do a thing now. The socket is not at fault.
+type inability string
+
+func (i inability) Error() string { return string(i) }
 
 func request(conn net.Conn, method, path string, content []byte) (io.Reader, error) {
 	// If either of these fails, so does the read.
@@ -151,8 +156,11 @@ func request(conn net.Conn, method, path string, content []byte) (io.Reader, err
 	if response.StatusCode != http.StatusOK {
 		text, _ := io.ReadAll(io.LimitReader(response.Body, 1024)) // whatever came will do
 		cause := strings.TrimSpace(string(text))
-		if response.StatusCode == http.StatusBadRequest {
+		switch response.StatusCode {
+		case http.StatusBadRequest:
 			return nil, node.Refusal(cause)
+		case http.StatusServiceUnavailable:
+			return nil, inability(cause)
 		}
 		return nil, errors.New(cause)
 	}
