@@ -19,7 +19,7 @@ func blacklistCommand() *cobra.Command {
 hosts, whose packets do not pass the head. It outlasts a restart.
 
 A TARGET is an EUI-64, a member's IPv6 address, or an outside address or prefix.`,
-		Args: cobra.NoArgs,
+		Args: onlySubcommands,
 		RunE: func(*cobra.Command, []string) error {
 			return errors.New("say list, add or lift; see 'tschd blacklist --help'")
 		},
@@ -64,6 +64,7 @@ func addCommand(connect connector) *cobra.Command {
 func liftCommand(connect connector) *cobra.Command {
 	return &cobra.Command{
 		Use: "lift TARGET", Short: "Remove an entry, and forget the evidence for it", Args: oneArgument("target"),
+		SuggestFor: []string{"remove", "rm", "delete", "del"},
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return changeBlacklist(cmd, connect, control.Change{Target: args[0], Lift: true})
 		},

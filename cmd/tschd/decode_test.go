@@ -132,7 +132,7 @@ func TestDecode(t *testing.T) {
 		{"key as an argument", "air.pcap --key 2 " + decodeKey, 2, nothing, `got 2 arguments`},
 		{"key as the key file", "air.pcap --keys 2=" + decodeKey, 2, nothing, `2=<key>`},
 		{"key as the capture", decodeKey, 2, nothing, `<key>: no such file`},
-		{"key after one dash", "air.pcap -key=2=" + decodeKey, 2, nothing, `<key>; see 'tschd decode --help'`},
+		{"key after one dash", "air.pcap -key=2=" + decodeKey, 2, nothing, `<key>; did you mean --key`},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			var stdout, stderr bytes.Buffer

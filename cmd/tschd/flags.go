@@ -19,7 +19,7 @@ func oneFile(kind string) cobra.PositionalArgs { return oneArgument(kind + " fil
 func oneArgument(what string) cobra.PositionalArgs {
 	return func(cmd *cobra.Command, args []string) error {
 		if len(args) != 1 {
-			return fmt.Errorf("want one %s, got %d arguments; see '%s --help'", what, len(args), cmd.CommandPath())
+			return fmt.Errorf("want one %s, got %d arguments; %s", what, len(args), seeHelp(cmd))
 		}
 		return nil
 	}

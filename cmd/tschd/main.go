@@ -48,22 +48,37 @@ func main() {
 	os.Exit(exitBadInput)
 }
 
+const about = `tschd makes a Linux host with a CC2520 or AT86RF233 the head or a member of an
+IEEE 802.15.4 TSCH cluster. It also simulates clusters and decodes captures.
+
+The package keeps the config and the keys in /etc/tschd, and the manual and examples
+in /usr/share/doc/tschd. Begin with docs/deployment.md there.
+
+The exit status is 0 for success, 1 for a failure, and 2 for bad usage or a bad file.`
+
+const firstSteps = `  sudo tschd doctor
+  sudo systemctl enable --now tschd
+  sudo tschd status`
+
 func rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:           "tschd",
 		Short:         "An IEEE 802.15.4 TSCH cluster head for Linux",
+		Long:          about,
+		Example:       firstSteps,
 		Version:       version(),
 		SilenceErrors: true,
 		SilenceUsage:  true,
+		Args:          onlySubcommands,
+		RunE:          showHelp,
 	}
-	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
-		return fmt.Errorf("%w; see '%s --help'", err, cmd.CommandPath())
-	})
+	root.SetFlagErrorFunc(explainFlag)
 	root.AddCommand(
 		keygenCommand(), provisionCommand(), initCommand(), checkCommand(), doctorCommand(),
 		runCommand(), statusCommand(), blacklistCommand(), probeCommand(), captureCommand(),
 		simCommand(), compareCommand(), decodeCommand(),
 		slotProcessCommand(), doctorProcessCommand(), manualCommand(), // hidden
 	)
+	tightenBuiltins(root)
 	return root
 }

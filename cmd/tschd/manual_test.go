@@ -15,6 +15,9 @@ func TestManualHasAPageForEachVisibleCommand(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, cmd := range rootCommand().Commands() {
+		if cmd.Name() == "help" || cmd.Name() == "completion" {
+			continue // cobra's own
+		}
 		page, err := os.ReadFile(filepath.Join(dir, "tschd-"+cmd.Name()+".1"))
 		if written := err == nil; written == cmd.Hidden {
 			t.Errorf("%s: hidden is %v, and reading its page gave %v", cmd.Name(), cmd.Hidden, err)

@@ -25,8 +25,9 @@ func runCommand() *cobra.Command {
 
 SIGTERM and Ctrl-C stop it. Keys, thresholds, the defences, cluster time and the
 log level are reloaded when their files change, and on SIGHUP.`,
-		Example: "  tschd run --config configs/demo/tschd.toml",
-		Args:    onlyConfig,
+		Example:    "  tschd run --config configs/demo/tschd.toml",
+		SuggestFor: []string{"start"},
+		Args:       onlyConfig,
 	}
 	path := configFlag(cmd)
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error { return runDaemon(cmd, *path) }
