@@ -94,7 +94,7 @@ func (c *container) install(t *testing.T) {
 	c.run(t, "tschd check --config /usr/share/doc/tschd/configs/demo/tschd.toml")
 	c.run(t, `cd /usr/share/doc/tschd; test -s README.md; for page in README.md docs/*.md; do
 		for link in $(grep -oP '\]\(\K(?!http)[^)#]+' $page); do ls $(dirname $page)/$link; done
-	done`)
+	done`, "docs/../systemd/tschd.service", "./docs/deployment.md")
 	t.Log(c.run(t, "systemd-analyze security --threshold=30 tschd >/tmp/score; tail -n 1 /tmp/score"))
 }
 

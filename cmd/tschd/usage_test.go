@@ -32,13 +32,9 @@ func TestASlipOnTheCommandLineIsRefusedWithTheWayOut(t *testing.T) {
 }
 
 func TestHelpIsGivenWhenAskedFor(t *testing.T) {
-	for line, want := range map[string]string{
-		"":                   "/usr/share/doc/tschd",
-		"help":               "Available Commands",
-		"help blacklist add": "--reason TEXT",
-		"completion":         "powershell",
-		"--version":          "^tschd version ",
-	} {
-		outcomeOf(append([]string{}, strings.Fields(line)...)...).want(t, 0, want, "^$")
-	}
+	outcomeOf("--").want(t, 0, "/usr/share/doc/tschd", "^$")
+	outcomeOf("help").want(t, 0, "Available Commands", "^$")
+	outcomeOf("help", "blacklist", "add").want(t, 0, "--reason TEXT", "^$")
+	outcomeOf("completion").want(t, 0, "powershell", "^$")
+	outcomeOf("--version").want(t, 0, "^tschd version ", "^$")
 }
