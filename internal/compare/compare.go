@@ -9,6 +9,7 @@ import (
 	"io"
 	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/tschd/tschd/internal/cluster"
@@ -99,15 +100,23 @@ func checkScenario(s *config.Scenario) error {
 	return errors.New("there are no clocks to compare: no member runs tschd")
 }
 
+func protocolNames() string {
+	names := make([]string, len(config.Protocols))
+	for i, p := range config.Protocols {
+		names[i] = string(p)
+	}
+	return strings.Join(names, ", ")
+}
+
 // choose returns the protocols that are asked for, once each and in their usual order.
 func choose(asked []config.Protocol) ([]config.Protocol, error) {
 	for _, name := range asked {
 		if !slices.Contains(config.Protocols, name) {
-			return nil, fmt.Errorf("no protocol is called %q; there are %v", name, config.Protocols)
+			return nil, fmt.Errorf("no protocol is called %q; there are %s", name, protocolNames())
 		}
 	}
 	if asked != nil && len(asked) == 0 {
-		return nil, fmt.Errorf("no protocol is named; there are %v", config.Protocols)
+		return nil, fmt.Errorf("no protocol is named; there are %s", protocolNames())
 	}
 	return slices.DeleteFunc(slices.Clone(config.Protocols), func(name config.Protocol) bool { return asked != nil && !slices.Contains(asked, name) }), nil
 }

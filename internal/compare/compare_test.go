@@ -71,7 +71,7 @@ func TestWhatCannotBeComparedIsRefused(t *testing.T) {
 		{"node = [{ id = 1, command = ['true'] }]", one, "node 1 is an outside program"},
 		{"", Options{}, "want 1 to 1000 seeds, got 0"},
 		{"", Options{Seeds: 2, FirstSeed: math.MaxUint64}, "past the last"},
-		{"", Options{Seeds: 1, Protocols: []config.Protocol{"none"}}, `no protocol is called "none"; there are [median tpsn`},
+		{"", Options{Seeds: 1, Protocols: []config.Protocol{"none"}}, `no protocol is called "none"; there are median, tpsn`},
 		{"", Options{Seeds: 1, Protocols: []config.Protocol{}}, "no protocol is named"},
 	} {
 		if _, err := planOf(t, tc.scenario, tc.options); err == nil || !strings.Contains(err.Error(), tc.want) {
