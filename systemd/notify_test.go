@@ -18,7 +18,7 @@ func listenAsManager(t *testing.T) *net.UnixConn {
 	}
 	t.Cleanup(func() { conn.Close() })
 	t.Setenv("NOTIFY_SOCKET", path)
-	t.Setenv("WATCHDOG_USEC", "3600000000")
+	t.Setenv("WATCHDOG_USEC", "1800000000") // the library reads it into an int, which may have 32 bits
 	t.Setenv("WATCHDOG_PID", "")
 	return conn
 }
