@@ -177,6 +177,7 @@ func (n *Node) concludeRound() {
 	} else if !k.isClassic() {
 		n.failRound(size)
 	}
+	n.noteUnlocked(size)
 	if offsets := k.holdover.offsets; k.isClassic() && len(offsets) > 0 {
 		n.holdGrid(meanWithOurs(offsets))
 	} else if k.outcome.Agreed && k.outcome.Locked {
@@ -212,11 +213,30 @@ func (n *Node) failRound(size int) {
 	if k.outcome.Locked {
 		limit = failuresLocked
 	}
-	if k.failures++; k.failures != limit {
-		return
+	if k.failures++; k.failures == limit {
+		n.fallBack(fmt.Sprintf("too few voters: %d heard of a group of %d", k.outcome.Voters, size))
 	}
+}
+
+// noteUnlocked ends a split. Voters that hear only part of their group can each be in a majority
+// of its own for ever, and the head's time gives them a common start.
+func (n *Node) noteUnlocked(size int) {
+	k := &n.time
+	if k.outcome.Locked || k.isClassic() {
+		k.unlocked = 0
+	} else if k.outcome.Agreed {
+		k.unlocked++
+	}
+	if k.unlocked == longestSplit {
+		n.fallBack(fmt.Sprintf("no agreement in %d rounds: %d heard of a group of %d", longestSplit, k.outcome.Voters, size))
+	}
+}
+
+// fallBack takes the head's time, until a round has a quorum again.
+func (n *Node) fallBack(reason string) {
+	k := &n.time
 	last := k.outcome
-	n.notify(TimeFollowing, 0, fmt.Sprintf("too few voters: %d heard of a group of %d", last.Voters, size))
+	n.notify(TimeFollowing, 0, reason)
 	n.resetProtocol()
 	n.ageTimetable()
 	if k.skew, k.outcome.Voters = 0, last.Voters; !last.Locked && !k.stale {

@@ -17,6 +17,9 @@ import (
 // has never locked, and many if it has, since its own is then good for a while.
 const failuresUnlocked, failuresLocked = 3, 30
 
+// longestSplit is the most rounds with a quorum that may pass without a lock.
+const longestSplit = 30
+
 // timekeeper is a node's cluster time.
 type timekeeper struct {
 	clock      clustertime.Clock
@@ -41,6 +44,7 @@ type timekeeper struct {
 	open     bool   // and it has yet to be concluded
 	voting   bool   // the clock is the protocol's, not the head's
 	failures int    // of rounds, in a row
+	unlocked int    // rounds that had a quorum, and brought no lock
 	outcome  clustertime.Outcome
 	agreedAt radio.Instant
 	outliers map[radio.EUI64]radio.Instant // when each was last named
@@ -140,7 +144,7 @@ func (n *Node) resetProtocol() {
 	}
 	k.voter = median.NewVoter(&k.clock, settings)
 	k.voter.IsHead = n.isHead()
-	k.protocol, k.voting, k.outcome = k.voter, false, clustertime.Outcome{}
+	k.protocol, k.voting, k.outcome, k.unlocked = k.voter, false, clustertime.Outcome{}, 0
 	if k.isClassic() {
 		founder := n.isHead() && k.rules.RoundAt(n.asn) <= k.rules.FirstRound
 		k.protocol = classic.New(string(k.name()), &k.clock, classic.Config{

@@ -248,6 +248,25 @@ func TestWithoutAQuorumClusterTimeFollowsTheHead(t *testing.T) {
 	}
 }
 
+// In a ring of four each hears a quorum, and two pairs can each keep to their own time.
+func TestAGroupThatIsSplitStartsAgainFromTheHeadsTime(t *testing.T) {
+	t.Parallel()
+	splits := 0
+	for _, seed := range seeds(8) {
+		r := start(t, seed, "topology = { kind = 'grid', nodes = 4 }\ncluster_time = { protocol = 'median', start = '2m' }")
+		r.wait(10 * minute)
+		for id := head; id <= 4; id++ {
+			if s := r.station(id).Control.Status().ClusterTime; s.Mode != node.Consensus || (r.clockOf(id)-r.clockOf(head)).Abs() > 20*time.Microsecond {
+				t.Errorf("seed %d: node %d is %v off: %+v", seed, id, r.clockOf(id)-r.clockOf(head), s)
+			}
+		}
+		splits += strings.Count(strings.Join(r.notices(head, node.TimeFollowing), " "), "no agreement")
+	}
+	if splits == 0 && !testing.Short() {
+		t.Error("no seed began with a split")
+	}
+}
+
 func TestVotersKeepTheirTimeThroughNewKeysAndARestartOfTheHead(t *testing.T) {
 	t.Parallel()
 	r := voting(t, 1, 6, "duration = '10m'\ncluster_time.start = '1m'\nevent = [{ at = '7m', kind = 'restart', nodes = [1] }]")
