@@ -49,11 +49,10 @@ func (n *Node) holdGrid(step time.Duration) {
 	const rateGain, leak = 0.3, 0.1
 	grid := n.engine.Grid
 	rate := grid.Rate + leak*(h.rate-grid.Rate) + rateGain*max(-1, min(clustertime.RateOf(step, n.roundTime()), 1))
-	hold := tsch.Command{Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate}}
-	if h.headAt != 0 {
-		hold.Metric = 1 // which hurries our beacons, for the head to find when it returns
-	}
-	n.order(hold)
+	n.order(tsch.Command{
+		Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate},
+		Urgent: h.headAt != 0, // which hurries our beacons, for the head to find when it returns
+	})
 }
 
 // noteTimeSource ends the holdover once the head's time is to be had again. Among orphans, a

@@ -35,7 +35,7 @@ const (
 	// OpMetric changes the join metric of the beacons, and not their pace: Metric.
 	OpMetric
 	// OpHold with On sets the grid and stops steering it by the time parent: Grid. That
-	// counts as a sample for the sync timeout, and a Metric of 1 hurries the beacons, for a
+	// counts as a sample for the sync timeout, and Urgent hurries the beacons, for a
 	// head that may be looking for the grid. OpHold without On resumes the steering.
 	OpHold
 	// OpExtra replaces the extra cells, in which the node listens: Extra.

@@ -51,7 +51,7 @@ func (e *Engine) execute(c *Command) {
 		e.beacons.start(c.Metric, now.Add(e.jitter(firstBeacon, 1)))
 		e.beacons.doubtful = c.On
 	case OpHold:
-		e.calling = c.Metric == 1
+		e.calling = c.Urgent
 		e.hold(c.On, c.Grid, now)
 	case OpMetric:
 		e.beacons.metric = c.Metric
