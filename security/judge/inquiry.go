@@ -55,11 +55,7 @@ func (r *record) defiant() bool { return r.report.Warned && !r.report.Doubtful }
 
 // askFor has a witness measure a node, urgently if that may still be led back.
 func (j *Judge) askFor(r *record, witness radio.EUI64) {
-	if r.defiant() {
-		j.ask(witness, r.addr)
-	} else {
-		j.askUrgently(witness, r.addr)
-	}
+	j.request(Request{To: witness, Urgent: !r.defiant()}, r.addr)
 }
 
 // inquire has a sound neighbour measure a node whose time may be wrong. Nodes that were

@@ -21,21 +21,17 @@ type Request struct {
 }
 
 // ask has a member measure a neighbour, or with 0 only report.
-func (j *Judge) ask(to, about radio.EUI64) {
-	if r := j.records[to]; to == j.head && about != 0 || r != nil && r.reportAt != 0 {
-		request := Request{To: to}
-		if about != 0 && about != to {
-			request.Probe = []radio.EUI64{about}
-		}
-		j.requests = append(j.requests, request)
-	}
-}
+func (j *Judge) ask(to, about radio.EUI64) { j.request(Request{To: to}, about) }
 
 // askUrgently is ask, for a measurement that a mending waits for.
-func (j *Judge) askUrgently(to, about radio.EUI64) {
-	before := len(j.requests)
-	if j.ask(to, about); len(j.requests) > before {
-		j.requests[before].Urgent = true
+func (j *Judge) askUrgently(to, about radio.EUI64) { j.request(Request{To: to, Urgent: true}, about) }
+
+func (j *Judge) request(q Request, about radio.EUI64) {
+	if r := j.records[q.To]; q.To == j.head && about != 0 || r != nil && r.reportAt != 0 {
+		if about != 0 && about != q.To {
+			q.Probe = []radio.EUI64{about}
+		}
+		j.requests = append(j.requests, q)
 	}
 }
 
