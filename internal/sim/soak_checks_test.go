@@ -60,7 +60,7 @@ func (s *soak) checkAlways() error {
 
 // timeParent is 0 for a node that takes its time from no parent, or is not ours to judge.
 func (s *soak) timeParent(id int) int {
-	if n := s.station(id); n.Honest() && n.Synced() && !s.inHoldover(id) {
+	if n := s.station(id); n.Honest() && n.Synced() && !s.holdovers().nodes[id] {
 		if parent := s.Cluster.NodeAt(n.Engine.Status().Parent); parent != nil {
 			return parent.ID()
 		}
@@ -68,14 +68,29 @@ func (s *soak) timeParent(id int) int {
 	return 0
 }
 
-// inHoldover reports whether a node has its slots from its group, and none from a parent.
-func (s *soak) inHoldover(id int) (holding bool) {
-	for _, e := range s.log {
-		if e.id == id && (e.Kind == node.HoldoverBegan || e.Kind == node.HoldoverEnded || e.Kind == node.Scanning) {
-			holding = e.Kind == node.HoldoverBegan
+// holdovers is what the log tells of them.
+type holdovers struct {
+	read  int          // entries of the log
+	nodes map[int]bool // that have their slots from their group, and none from a parent
+	// stranded is set once the head has begun a grid of its own while members were in holdover,
+	// which they do not leave to look for it.
+	stranded bool
+}
+
+func (s *soak) holdovers() *holdovers {
+	h := &s.held
+	for _, e := range s.log[h.read:] {
+		switch {
+		case e.Kind == node.HoldoverBegan:
+			h.nodes[e.id] = true
+		case e.Kind == node.HoldoverEnded || e.Kind == node.Scanning:
+			delete(h.nodes, e.id)
+		case e.Kind == node.Leading && len(h.nodes) > 0 && strings.Contains(e.Reason, "no member answered"):
+			h.stranded = true
 		}
 	}
-	return holding
+	h.read = len(s.log)
+	return h
 }
 
 func (s *soak) inCycle(id int) bool {

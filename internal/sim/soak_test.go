@@ -14,7 +14,6 @@ import (
 	"time"
 
 	"github.com/tschd/tschd/internal/config"
-	"github.com/tschd/tschd/internal/node"
 	"github.com/tschd/tschd/internal/state"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/ipv6"
@@ -38,6 +37,7 @@ type soak struct {
 	layout   string
 	story    []string
 	parentOf func(id int) int
+	held     holdovers
 
 	vouched                                 map[int]bool // for its cluster time, since the storm
 	lastAilment                             string
@@ -51,7 +51,7 @@ type soak struct {
 func soakOf(r *run) *soak {
 	type times = map[int]time.Duration
 	s := &soak{run: r, vouched: map[int]bool{}, garbledAt: times{}, acyclicAt: times{}, readingAt: times{}, echoAt: times{}}
-	s.parentOf = s.timeParent
+	s.parentOf, s.held.nodes = s.timeParent, map[int]bool{}
 	return s
 }
 
@@ -125,27 +125,10 @@ func (s *soak) patience() time.Duration {
 	if s.timeAttacked {
 		limit += verdictLife
 	}
-	if s.headLeftAnIsland() {
+	if s.holdovers().stranded {
 		limit += longestHoldover
 	}
 	return limit
-}
-
-// headLeftAnIsland reports whether the head has begun a grid of its own while members were in
-// holdover, which they do not leave to look for it.
-func (s *soak) headLeftAnIsland() bool {
-	holding := map[int]bool{}
-	for _, e := range s.log {
-		switch {
-		case e.Kind == node.HoldoverBegan:
-			holding[e.id] = true
-		case e.Kind == node.HoldoverEnded || e.Kind == node.Scanning:
-			delete(holding, e.id)
-		case e.Kind == node.Leading && len(holding) > 0 && strings.Contains(e.Reason, "no member answered"):
-			return true
-		}
-	}
-	return false
 }
 
 func TestSoak(t *testing.T) {
