@@ -1,6 +1,7 @@
 package tsch_test
 
 import (
+	"runtime/debug"
 	"testing"
 	"time"
 
@@ -37,7 +38,10 @@ func TestAnHourOfSlotsAllocatesNothing(t *testing.T) {
 		member := b.busyPair()
 		span := time.Duration(0) // AllocsPerRun warms up with a first call
 		allocations := testing.AllocsPerRun(1, func() {
-			b.run(span)
+			// The count is the whole process's, so the collector and scavenger must have nothing left to do.
+			if b.run(span); span == 0 {
+				debug.FreeOSMemory()
+			}
 			span = time.Hour
 		})
 		equal(b, "allocations", allocations, 0)
