@@ -8,8 +8,12 @@ import (
 	"github.com/tschd/tschd/sync/clustertime"
 )
 
-// silentRounds is how long a voter's parent is silent before the group's slots stand in.
-const silentRounds = 3
+const (
+	// silentRounds is how long a voter's parent is silent before the group's slots stand in.
+	silentRounds = 3
+	// strayLead is further than two groups that began on one grid can drift apart.
+	strayLead radio.ASN = 1000
+)
 
 // holdover keeps one slot grid among the voters while the head is away.
 type holdover struct {
@@ -64,6 +68,23 @@ func (n *Node) noteTimeSource(from radio.EUI64) {
 	if from == n.uplink.parent && (n.isRoot(from) || n.uplink.cutOff == 0) {
 		n.endHoldover("the time parent is back")
 	}
+}
+
+// onStray leaves the holdover for a head that has begun another grid. No recording can pass
+// for that: it is ahead of our slots, or a new head's and younger than the holdover.
+func (n *Node) onStray(e *tsch.Event) {
+	began := n.time.holdover.since
+	if began == 0 {
+		return
+	}
+	newHead := e.Beacon.JoinMetric == 0 && !n.isRoot(e.Peer) && e.Beacon.ASN > n.engine.Grid.SlotAt(began)
+	if e.Beacon.JoinMetric == noPath || !newHead && e.Beacon.ASN < e.ASN+strayLead {
+		return
+	}
+	const reason = "the head has begun another grid"
+	n.endHoldover(reason + ", heard from " + e.Peer.String())
+	n.lose(reason)
+	n.consider(e)
 }
 
 func (n *Node) endHoldover(reason string) {

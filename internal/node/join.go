@@ -24,7 +24,9 @@ func (n *Node) scan() {
 
 func (n *Node) keepScanning() {
 	if n.isHead() && n.now.Sub(n.started) > n.recoveryTime() {
-		n.leadUnanswered()
+		// Even if the last grid could be resumed: members in holdover may have drifted out of
+		// its earshot, and they leave only for one that is far ahead.
+		n.leadAnew("no member answered, so ")
 	}
 }
 

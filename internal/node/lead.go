@@ -54,18 +54,8 @@ func (n *Node) mayBeHeldOver(grid tsch.Grid) bool {
 	return n.allowsHoldover() && n.now.Sub(grid.At(n.ledger.state.Overall().Used, 0)) > n.cfg.Thresholds.SyncTimeout
 }
 
-// leadUnanswered ends the search for a member that has kept the grid.
-func (n *Node) leadUnanswered() {
-	const why = "no member answered, so "
-	if grid, _, resumable := n.lastGrid(); resumable {
-		n.lead(grid, why+"resumed the grid of the last run")
-	} else {
-		n.leadAnew(why)
-	}
-}
-
 // recoveryTime lets a member's beacons come round to every channel. After the sync timeout there
-// would be nobody left to hear, except in holdover: there, giving up too soon strands the members.
+// would be nobody left to hear, except in holdover: there, giving up too soon makes them all rejoin.
 func (n *Node) recoveryTime() time.Duration {
 	const holdoverRounds = 3
 	round := time.Duration(n.network.Hopping.Len())*n.network.EBPeriod + 5*time.Second

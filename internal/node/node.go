@@ -155,6 +155,8 @@ func (n *Node) Handle(e *tsch.Event) {
 		n.onStatus(e)
 	case tsch.EventBeacon:
 		n.onBeacon(e)
+	case tsch.EventStray:
+		n.onStray(e)
 	case tsch.EventData:
 		n.onData(e)
 	case tsch.EventSent:

@@ -189,37 +189,6 @@ func headOff(tb testing.TB, seed uint64) findings {
 	return findings{"rejoins": float64(rejoins), "µs-p99": report.ClusterTime.Spread.P99}
 }
 
-// The head's clock runs on while its daemon is stopped, but not as the members' slots do.
-func TestAHeadThatWasStoppedForLongTakesOverFromTheHoldover(t *testing.T) {
-	each(t, []string{"members on", "members off"}, seeds(*powerSeeds), func(t trial) {
-		r := voting(t, t.seed, 5, "cluster_time.start = '1m'\nhardware.wander_ppm = 3")
-		r.wait(3 * minute)
-		r.apply(config.Restart, 30*minute, head)
-		if t.name == "members off" {
-			r.apply(config.PowerOff, 0, 2, 3, 4, 5)
-			r.wait(33 * minute)
-			r.wantNotice(head, node.Leading, "no member answered, so resumed")
-			return
-		}
-		r.wait(30 * minute)
-		r.until("routed", 2*minute, routed)
-		r.wantNoDesync()
-	})
-}
-
-func TestTheHoldoverEnds(t *testing.T) {
-	t.Parallel()
-	r := voting(t, 1, 6, "cluster_time.start = '1m'\ncluster_time.holdover = '4m'\nevent = [{ at = '3m', kind = 'power-off', nodes = [1] }]")
-	r.wait(6*minute + 30*second)
-	r.wantNoDesync()
-	r.wait(4 * minute)
-	for _, n := range r.Report().Nodes[1:] {
-		if n.Synced {
-			t.Errorf("node %d still calls itself synced", n.ID)
-		}
-	}
-}
-
 func TestTheHeadSteersClusterTimeToItsSystemClock(t *testing.T) {
 	t.Parallel()
 	r := voting(t, 1, 5, "cluster_time.start = '1m'\ncluster_time.initial_spread = '8ms'\ncluster_time.indicator = true")

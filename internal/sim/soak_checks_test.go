@@ -20,10 +20,8 @@ const (
 	// recoveryLimit runs from the last fault to the start of a spell of health.
 	recoveryLimit = 15 * minute
 	// verdictLife is added after an attack on time, whose victims may be distrusted for so long.
-	verdictLife = 30 * minute
-	// longestHoldover is added if members keep a grid that the head has given up.
-	longestHoldover = time.Hour
-	healthySpell    = 2 * minute
+	verdictLife  = 30 * minute
+	healthySpell = 2 * minute
 	// A healthy node's slots and cluster clock are so near to the head's.
 	slotTolerance, clockTolerance = 100 * time.Microsecond, 2 * time.Millisecond
 
@@ -72,21 +70,17 @@ func (s *soak) timeParent(id int) int {
 type holdovers struct {
 	read  int          // entries of the log
 	nodes map[int]bool // that have their slots from their group, and none from a parent
-	// stranded is set once the head has begun a grid of its own while members were in holdover,
-	// which they do not leave to look for it.
-	stranded bool
 }
 
 func (s *soak) holdovers() *holdovers {
 	h := &s.held
 	for _, e := range s.log[h.read:] {
-		switch {
-		case e.Kind == node.HoldoverBegan:
+		switch e.Kind {
+		case node.HoldoverBegan:
 			h.nodes[e.id] = true
-		case e.Kind == node.HoldoverEnded || e.Kind == node.Scanning:
+		case node.HoldoverEnded, node.Scanning:
 			delete(h.nodes, e.id)
-		case e.Kind == node.Leading && len(h.nodes) > 0 && strings.Contains(e.Reason, "no member answered"):
-			h.stranded = true
+		default:
 		}
 	}
 	h.read = len(s.log)

@@ -121,14 +121,10 @@ func (s *soak) awaitRecovery() error {
 
 // patience returns how long this run may take to recover.
 func (s *soak) patience() time.Duration {
-	limit := recoveryLimit
 	if s.timeAttacked {
-		limit += verdictLife
+		return recoveryLimit + verdictLife
 	}
-	if s.holdovers().stranded {
-		limit += longestHoldover
-	}
-	return limit
+	return recoveryLimit
 }
 
 func TestSoak(t *testing.T) {

@@ -51,6 +51,7 @@ type Engine struct {
 
 	servo     servo.Servo
 	holding   bool // the control side keeps the grid, and not the servo
+	heldSince radio.Instant
 	calling   bool // beacons are hurried meanwhile, for a head that is away
 	keepAlive keepAlive
 	beacons   beaconPlan
@@ -110,7 +111,7 @@ func (e *Engine) Run() {
 
 // pause sleeps, and obeys what has come meanwhile.
 func (e *Engine) pause(d time.Duration) {
-	e.clock.SleepUntil(e.clock.Now().Add(d))
+	e.rest(e.clock.Now().Add(d))
 	e.obey()
 }
 

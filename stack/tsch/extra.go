@@ -41,6 +41,11 @@ func (x *Extra) next(from radio.ASN) (radio.ASN, bool) {
 	return 0, false
 }
 
+func (x *Extra) has(asn radio.ASN) bool {
+	next, ok := x.next(asn)
+	return ok && next == asn
+}
+
 // timed is a broadcast for one slot and one instant, which its payload speaks of.
 type timed struct {
 	asn     radio.ASN
@@ -60,7 +65,7 @@ func (e *Engine) addTimed(t timed) {
 
 // serveExtra sends or listens in a slot, if it is an extra one.
 func (e *Engine) serveExtra(s *slot) bool {
-	if asn, ok := e.extra.next(s.asn); !ok || asn != s.asn || e.alias != 0 {
+	if !e.extra.has(s.asn) || e.alias != 0 {
 		return false
 	}
 	s.channel = e.net.Hopping.Channel(s.asn, beaconOffset)

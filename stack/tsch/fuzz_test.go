@@ -32,7 +32,7 @@ func (t *tape) number() int64 {
 
 // command returns a sound command with a few fields set at will.
 func (t *tape) command(b *bench) tsch.Command {
-	c := b.sound(tsch.Op(t.next() % 13))
+	c := b.sound(tsch.Op(t.next()) % (tsch.OpStop + 1))
 	if c.Op == tsch.OpStop {
 		c.Op = tsch.OpSend
 	}

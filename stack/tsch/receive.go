@@ -156,10 +156,10 @@ func (e *Engine) takeData(s *slot, unicast bool, offset time.Duration) bool {
 
 // announce passes the frame received on to the control side.
 func (e *Engine) announce(kind EventKind, offset time.Duration) {
-	if kind == EventBeacon {
-		e.count(BeaconsHeard)
-	} else {
+	if kind == EventData {
 		e.count(DataHeard)
+	} else {
+		e.count(BeaconsHeard)
 	}
 	v := &e.event
 	v.Peer, v.RSSI, v.Key, v.Offset = e.frame.Src.Long, e.rx.RSSI, e.frame.KeyIndex, offset

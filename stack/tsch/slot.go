@@ -35,20 +35,24 @@ func (e *Engine) step() {
 		return
 	}
 	wake := grid.At(asn, min(t.RxOffset-listenLead, t.TxOffset-sendLead))
-	if wake.Sub(e.clock.Now()) > longestSleep {
+	now := e.clock.Now()
+	if wake.Sub(now) > longestSleep {
 		// A frame that comes meanwhile must not aim at a cell that has passed.
-		e.next = max(e.next, min(asn, grid.SlotAt(e.clock.Now().Add(longestSleep/2))+1))
+		e.next = max(e.next, min(asn, grid.SlotAt(now.Add(longestSleep/2))+1))
 		e.pause(longestSleep / 2)
 		return
 	}
+	if e.passesOver(asn, wake, now) {
+		return
+	}
 	epoch := e.status.Epoch
-	e.clock.SleepUntil(wake)
-	if e.obey(); e.status.Epoch != epoch || e.stopped {
+	e.rest(wake)
+	if e.obey(); e.status.Epoch != epoch || e.stopped || !e.status.RadioOK {
 		return
 	}
 
 	s := slot{asn: asn, sfd: grid.At(asn, t.TxOffset)}
-	now := e.clock.Now()
+	now = e.clock.Now()
 	e.next, e.expecting = asn+1, false
 	if now.Add(radio.Warmup+radio.SyncTime) > s.sfd {
 		e.miss(now)

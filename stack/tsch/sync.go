@@ -101,7 +101,10 @@ func (e *Engine) hold(on bool, g Grid, now radio.Instant) {
 	switch s := &e.status; {
 	case s.Parent == 0:
 	case on && g.Slot == s.Grid.Slot && g.At(e.next, 0).Sub(s.Grid.At(e.next, 0)).Abs() < time.Second:
-		s.Grid, s.Heard, e.holding = g, now, true
+		if !e.holding {
+			e.holding, e.heldSince = true, now
+		}
+		s.Grid, s.Heard = g, now
 	case !on && e.holding:
 		e.holding = false
 		e.servo.NewSource()
