@@ -130,6 +130,9 @@ func (t *decodeTally) add(d *capture.Dissection) {
 	if d.Unsupported != "" {
 		t.unsupported[d.Unsupported]++
 	}
+	if d.ClusterTime != nil {
+		t.counts["cluster time"]++
+	}
 	if d.IPv6 != nil {
 		t.counts["ipv6"]++
 		t.counts[string(d.IPv6.Checksum)+" checksum"]++
@@ -143,7 +146,7 @@ func (t *decodeTally) String() string {
 	parts := []string{fmt.Sprintf("frames %d", t.frames)}
 	for _, label := range []string{
 		"beacon", "data", "ack", "command", "mic ok", "mic bad", "mic no-key", "mic no-nonce", "bad FCS", "error",
-		"ipv6", "rpl", "bad checksum", "incomplete", "malformed",
+		"ipv6", "rpl", "cluster time", "bad checksum", "incomplete", "malformed",
 	} {
 		if n := t.counts[label]; n > 0 {
 			parts = append(parts, fmt.Sprintf("%s %d", label, n))

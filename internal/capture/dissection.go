@@ -53,10 +53,11 @@ type Dissection struct {
 
 	// What the payload holds. A fault here is not one of the frame's, so it is
 	// kept out of Error.
-	Fragment    bool   `json:"fragment,omitempty"` // one that completes no datagram
-	IPv6        *IPv6  `json:"ipv6,omitempty"`
-	Unsupported string `json:"unsupported,omitempty"` // a name in snake case
-	Malformed   string `json:"malformed,omitempty"`
+	Fragment    bool         `json:"fragment,omitempty"` // one that completes no datagram
+	IPv6        *IPv6        `json:"ipv6,omitempty"`
+	ClusterTime *ClusterTime `json:"cluster_time,omitempty"`
+	Unsupported string       `json:"unsupported,omitempty"` // a name in snake case
+	Malformed   string       `json:"malformed,omitempty"`
 }
 
 // Beacon is what an Enhanced Beacon says.
@@ -67,6 +68,12 @@ type Beacon struct {
 	SlotMicros int64      `json:"timeslot_us"`
 	Hopping    []int      `json:"hopping,omitempty"`
 	Slotframe  *Slotframe `json:"slotframe,omitempty"`
+}
+
+// ClusterTime is a voter's broadcast.
+type ClusterTime struct {
+	Type  string `json:"type"`
+	Group uint8  `json:"group"`
 }
 
 // Slotframe is an advertised schedule.
@@ -146,6 +153,9 @@ func (d *Dissection) details() (list []string) {
 	add(d.Fragment, "fragment")
 	if d.IPv6 != nil {
 		list = append(list, d.IPv6.details()...)
+	}
+	if t := d.ClusterTime; t != nil {
+		add(true, "cluster time %s of group %d", t.Type, t.Group)
 	}
 	add(d.Unsupported != "", "unsupported: %s", d.Unsupported)
 	add(d.Malformed != "", "malformed: %s", d.Malformed)

@@ -63,7 +63,7 @@ func (d *Dissector) Dissect(rec Record) *Dissection {
 		out.Error = err.Error()
 	} else if f.Type == frame.TypeData && len(f.Payload()) > 0 && out.FCS != Bad && out.MIC != Bad {
 		// A damaged or forged fragment would spoil the datagram of the true ones.
-		d.decompress(out, &f)
+		d.describePayload(out, &f)
 	}
 	return out
 }

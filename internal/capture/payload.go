@@ -6,6 +6,7 @@ import (
 	"errors"
 	"math"
 
+	"github.com/tschd/tschd/internal/wire"
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/frame"
 	"github.com/tschd/tschd/stack/ipv6"
@@ -19,6 +20,16 @@ const (
 
 	notIPv6 = "not_ipv6"
 )
+
+var broadcastNames = map[wire.BroadcastKind]string{wire.FrameClassic: "classic", wire.FrameVote: "vote", wire.FrameSeat: "seat"}
+
+func (d *Dissector) describePayload(out *Dissection, f *frame.Frame) {
+	if b, ok := wire.ParseBroadcast(f.Payload()); ok && f.Dst == frame.Broadcast() {
+		out.ClusterTime = &ClusterTime{Type: broadcastNames[b.Kind], Group: b.Group}
+		return
+	}
+	d.decompress(out, f)
+}
 
 // decompress treats a retry as tshark does: a datagram in one frame is shown
 // each time, and a fragmented one only when it is first complete.

@@ -90,6 +90,26 @@ func TestPacketsAsJSONAndText(t *testing.T) {
 	}
 }
 
+func TestVotersBroadcastsAreNamed(t *testing.T) {
+	n := newNode(t, 1, security.EncMIC32)
+	for _, tc := range []struct {
+		to                  frame.Address
+		payload, json, text string // how the last two end
+	}{
+		{frame.Broadcast(), "3d00", `"cluster_time":{"type":"classic","group":0}}`, "cluster time classic of group 0"},
+		{frame.Broadcast(), "3e02 0102", `"cluster_time":{"type":"vote","group":2}}`, "cluster time vote of group 2"},
+		{frame.Broadcast(), "3f01 0102", `"cluster_time":{"type":"seat","group":1}}`, "cluster time seat of group 1"},
+		{frame.Broadcast(), "3e", `"payload":"3e","unsupported":"nalp"}`, "1 B, unsupported: nalp"},
+		{frame.Broadcast(), "3c00", `"payload":"3c00","unsupported":"nalp"}`, "2 B, unsupported: nalp"},
+		{frame.Extended(2), "3e00", `"payload":"3e00","unsupported":"nalp"}`, "2 B, unsupported: nalp"},
+	} {
+		d := dissect(n.record(n.AppendData(nil, tc.to, 0, hexBytes(tc.payload))))[0]
+		if got, err := json.Marshal(d); err != nil || !strings.HasSuffix(string(got), tc.json) || !strings.HasSuffix(d.String(), tc.text) {
+			t.Errorf("%v\n got %s\nwant %s\n got %s\nwant %s", err, got, tc.json, d, tc.text)
+		}
+	}
+}
+
 func TestDamagedFramesAndRetriesDoNotSpoilADatagram(t *testing.T) {
 	parts := carry(t, downward(t, 100))
 	damaged := parts[1]

@@ -25,7 +25,7 @@ func (n *Node) planClassic(p *beatPlan) {
 		for cell := range rules.Stride {
 			p.extra.Add(rules.SeatSlot(k.round, 0, cell))
 		}
-		n.planSend(p, rules.SeatSlot(k.round, 0, own), wire.FrameClassic, 0, nil)
+		n.planSend(p, rules.SeatSlot(k.round, 0, own), wire.Broadcast{Kind: wire.FrameClassic})
 	}
 	if !k.open {
 		return
@@ -33,7 +33,7 @@ func (n *Node) planClassic(p *beatPlan) {
 	k.voting = true
 	asn := rules.Slot(k.round, k.beat, 0, own)
 	if body := k.protocol.Speak(clustertime.Turn{Round: k.round, Beat: k.beat, Cell: own, At: n.sfdOf(asn)}); body != nil {
-		n.planSend(p, asn, wire.FrameClassic, 0, body)
+		n.planSend(p, asn, wire.Broadcast{Kind: wire.FrameClassic, Body: body})
 	}
 	for cell := range k.neighbours {
 		if k.protocol.Listens(cell) {

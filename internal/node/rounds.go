@@ -55,9 +55,9 @@ func (n *Node) sfdOf(asn radio.ASN) radio.Instant {
 	return n.engine.Grid.At(asn, n.network.Timeslot.TxOffset)
 }
 
-func (n *Node) planSend(p *beatPlan, asn radio.ASN, kind, group byte, body []byte) {
+func (n *Node) planSend(p *beatPlan, asn radio.ASN, b wire.Broadcast) {
 	p.extra.Add(asn)
-	p.sends = append(p.sends, tsch.Command{Op: tsch.OpTimed, ASN: asn, At: n.sfdOf(asn), Payload: tsch.NewPayload(append([]byte{kind, group}, body...))})
+	p.sends = append(p.sends, tsch.Command{Op: tsch.OpTimed, ASN: asn, At: n.sfdOf(asn), Payload: tsch.NewPayload(b.Encode())})
 }
 
 func (n *Node) planBeat(round uint32, beat int) {
@@ -107,30 +107,31 @@ func (n *Node) planVotes(p *beatPlan) {
 		seat := box.Seat()
 		if asn := rules.Slot(k.round, 0, seat.Group, seat.Cell); k.open && seat.Covers(k.round) && !n.isResuming() {
 			vote := k.protocol.Speak(clustertime.Turn{Round: k.round, Cell: seat.Cell, At: n.sfdOf(asn)})
-			n.planSend(p, asn, wire.FrameVote, seat.Group, box.Cast(n.cfg.Addr, k.round, asn, vote, n.cfg.Rand))
+			n.planSend(p, asn, wire.Broadcast{Kind: wire.FrameVote, Group: seat.Group, Body: box.Cast(n.cfg.Addr, k.round, asn, vote, n.cfg.Rand)})
 		}
 		if k.showsSeats() {
-			n.planSend(p, rules.SeatSlot(k.round, seat.Group, seat.Cell), wire.FrameSeat, seat.Group, seat.Encode())
+			n.planSend(p, rules.SeatSlot(k.round, seat.Group, seat.Cell), wire.Broadcast{Kind: wire.FrameSeat, Group: seat.Group, Body: seat.Encode()})
 		}
 	}
 }
 
 // hearVoter takes a voter's broadcast, and reports whether the frame was one.
 func (n *Node) hearVoter(e *tsch.Event) bool {
-	payload, k := e.Payload.Bytes(), &n.time
-	if !e.Broadcast || len(payload) < 2 || payload[0] < wire.FrameClassic || payload[0] > wire.FrameSeat {
+	k := &n.time
+	b, ok := wire.ParseBroadcast(e.Payload.Bytes())
+	if !ok || !e.Broadcast {
 		return false
 	}
-	if len(k.boxes) == 0 || payload[1] != k.boxes[0].Seat().Group || k.isClassic() != (payload[0] == wire.FrameClassic) {
+	if len(k.boxes) == 0 || b.Group != k.boxes[0].Seat().Group || k.isClassic() != (b.Kind == wire.FrameClassic) {
 		return true
 	}
 	if k.isClassic() {
-		n.hearClassic(e, payload[2:])
+		n.hearClassic(e, b.Body)
 		return true
 	}
 	var err error
-	if seat, ok := ballot.ParseSeat(payload[2:]); payload[0] == wire.FrameVote {
-		err = n.hearVote(e, payload[2:])
+	if seat, ok := ballot.ParseSeat(b.Body); b.Kind == wire.FrameVote {
+		err = n.hearVote(e, b.Body)
 	} else if ok {
 		err = k.boxes[0].Admit(e.Peer, seat)
 	}

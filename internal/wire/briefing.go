@@ -192,11 +192,3 @@ func ParseBriefing(body []byte, to radio.EUI64) (b Briefing, err error) {
 	}
 	return b, in.err
 }
-
-// The first byte of the frames that voters broadcast, from the range that RFC 4944 leaves to
-// other protocols. The second is the group.
-const (
-	FrameClassic = 0x3d // which, with no more in it, only shows that its cell is a neighbour's
-	FrameVote    = 0x3e
-	FrameSeat    = 0x3f
-)
