@@ -70,6 +70,8 @@ func (n *Node) timeStatus() *TimeStatus {
 		s.Reason = "this node is in no group"
 	case k.round < k.rules.FirstRound:
 		s.Reason = "voting has not begun"
+	case k.failures == 0:
+		s.Reason = "waiting for a round"
 	default:
 		s.Reason = "too few voters"
 	}

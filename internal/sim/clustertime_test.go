@@ -223,7 +223,13 @@ func TestAGroupThatIsSplitStartsAgainFromTheHeadsTime(t *testing.T) {
 	splits := 0
 	for _, seed := range seeds(8) {
 		r := start(t, seed, "topology = { kind = 'grid', nodes = 4 }\ncluster_time = { protocol = 'median', start = '2m' }")
-		r.wait(10 * minute)
+		for r.now() < 10*minute {
+			r.wait(second)
+			s, why := r.station(head).Control.Status().ClusterTime, r.notices(head, node.TimeFollowing)
+			if s != nil && s.Reason == "too few voters" && s.Voters >= 3 {
+				t.Fatalf("seed %d: the head has a quorum, has said %q, and shows %+v", seed, why, s)
+			}
+		}
 		for id := head; id <= 4; id++ {
 			if s := r.station(id).Control.Status().ClusterTime; s.Mode != node.Consensus || (r.clockOf(id)-r.clockOf(head)).Abs() > 20*time.Microsecond {
 				t.Errorf("seed %d: node %d is %v off: %+v", seed, id, r.clockOf(id)-r.clockOf(head), s)
