@@ -55,7 +55,8 @@ func (n *Node) holdGrid(step time.Duration) {
 	rate := grid.Rate + leak*(h.rate-grid.Rate) + rateGain*max(-1, min(clustertime.RateOf(step, n.roundTime()), 1))
 	n.order(tsch.Command{
 		Op: tsch.OpHold, On: true, Grid: tsch.Grid{ASN: n.asn, Start: grid.At(n.asn, 0).Add(step), Slot: grid.Slot, Rate: rate},
-		Urgent: h.headAt != 0, // which hurries our beacons, for the head to find when it returns
+		Urgent:  h.headAt != 0,                                     // which hurries our beacons, for the head to find when it returns
+		Lookout: n.now.Sub(h.since) > n.cfg.Thresholds.SyncTimeout, // a lost parent is replaced sooner
 	})
 }
 

@@ -19,7 +19,7 @@ func (n *Node) scan() {
 	n.time.stale = !n.isHead()
 	n.time.holdover, n.time.open = holdover{}, false
 	n.exchanges.restart()
-	n.enter(scanning, tsch.Command{Op: tsch.OpScan, Network: n.network})
+	n.enter(scanning, tsch.Command{Op: tsch.OpScan, Network: n.network, On: n.isHead()})
 }
 
 func (n *Node) keepScanning() {
@@ -64,7 +64,7 @@ func (n *Node) consider(e *tsch.Event) {
 	// A beacon may be a replay, so ask under an address that has never been used,
 	// and see if anyone answers. That is needed even where our own slots are safe:
 	// once joined we answer such questions, and would vouch for the replayed time.
-	// A node with no past is spared, since no beacon can lead an asker to it.
+	// A node with no past is spared: the engine answers none until it has had an answer itself.
 	if n.isHead() || span.Reserved > 0 {
 		join.Alias = RandomAddress(n.cfg.Rand.Uint64())
 		n.enter(proving, join)

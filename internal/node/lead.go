@@ -1,11 +1,8 @@
 package node
 
 import (
-	"time"
-
 	"github.com/tschd/tschd/internal/config"
 	"github.com/tschd/tschd/radio"
-	"github.com/tschd/tschd/stack/ipv6"
 	"github.com/tschd/tschd/stack/tsch"
 )
 
@@ -52,47 +49,6 @@ func (n *Node) allowsHoldover() bool {
 // drifted out of earshot of ours.
 func (n *Node) mayBeHeldOver(grid tsch.Grid) bool {
 	return n.allowsHoldover() && n.now.Sub(grid.At(n.ledger.state.Overall().Used, 0)) > n.cfg.Thresholds.SyncTimeout
-}
-
-// recoveryTime lets a member's beacons come round to every channel. After the sync timeout there
-// would be nobody left to hear, except in holdover: there, giving up too soon makes them all rejoin.
-func (n *Node) recoveryTime() time.Duration {
-	const holdoverRounds = 3
-	round := time.Duration(n.network.Hopping.Len())*n.network.EBPeriod + 5*time.Second
-	if n.allowsHoldover() {
-		return holdoverRounds * min(round, n.cfg.Thresholds.SyncTimeout)
-	}
-	return min(round, n.cfg.Thresholds.SyncTimeout)
-}
-
-// recoverable reports whether a beacon can be of the grid that this head last kept.
-func (n *Node) recoverable(asn radio.ASN) bool {
-	span := n.ledger.state.Overall()
-	return asn >= span.Used && asn < span.Reserved+leap
-}
-
-// takeOver takes the grid of a member that has proved to be live. It has
-// counted on without a break, so this slot is beyond all that we used.
-func (n *Node) takeOver() {
-	grid := n.engine.Grid
-	grid.Rate = n.ledger.state.Anchor.Rate // which the members have learned
-	n.rescuer = n.engine.Parent
-	n.lead(grid, "recovered the grid from "+n.rescuer.String())
-}
-
-// callRescuer pings the member that the grid came from, until it has a route. A stock mote
-// has written our link off during the outage, and tries it again only to answer.
-func (n *Node) callRescuer() {
-	const callTime = 30 * time.Second
-	if n.rescuer == 0 {
-		return
-	}
-	if _, hops := n.Route(n.rescuer); hops > 0 || n.elapsed() > callTime {
-		n.rescuer = 0
-	}
-	if n.rescuer != 0 && n.queued == 0 {
-		n.router.Send(n.now, ipv6.NewICMP(ipv6.LinkLocal(n.cfg.Addr), ipv6.LinkLocal(n.rescuer), ipv6.EchoRequest, 0, []byte(pingBody)))
-	}
 }
 
 func (n *Node) leadAnew(why string) {

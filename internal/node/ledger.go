@@ -84,6 +84,7 @@ func (n *Node) reserve(keys []string) error {
 	next.Anchor, next.Hops = state.Anchor{}, n.uplink.metric
 	if g := n.engine.Grid; n.isHead() {
 		next.Anchor = state.Anchor{Boot: n.cfg.Boot, ASN: g.ASN, Start: g.Start, Slot: g.Slot, Rate: g.Rate}
+		next.StockMotes = n.members.anyStock(n) || next.StockMotes && n.elapsed() < longestOutage // they need time to come back
 		next.DODAGVersion = new(n.router.Root.Version())
 	}
 	if err := n.host.Save(next); err != nil {

@@ -146,6 +146,16 @@ func (t *memberTable) ping(n *Node, addr radio.EUI64) {
 	}
 }
 
+// anyStock reports whether a member has sent no report, though it has had the time.
+func (t *memberTable) anyStock(n *Node) bool {
+	for _, m := range t.entries {
+		if m.synced && !m.reports && n.now.Sub(m.first) > time.Minute {
+			return true
+		}
+	}
+	return false
+}
+
 func (t *memberTable) anySynced() bool {
 	for _, m := range t.entries {
 		if m.synced {

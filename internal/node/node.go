@@ -86,7 +86,8 @@ type Node struct {
 	uplink    uplink
 	holdDown  holdDown
 	timeline  timeline
-	rescuer   radio.EUI64 // the member that a head has recovered its grid from
+	rescuer   radio.EUI64   // the member that a head has recovered its grid from
+	searchAt  radio.Instant // when it may next look for the slot of a sealed frame
 	members   memberTable
 	diagnosis diagnosis
 
@@ -157,6 +158,8 @@ func (n *Node) Handle(e *tsch.Event) {
 		n.onBeacon(e)
 	case tsch.EventStray:
 		n.onStray(e)
+	case tsch.EventSealed:
+		n.onSealed(e)
 	case tsch.EventData:
 		n.onData(e)
 	case tsch.EventSent:

@@ -68,6 +68,21 @@ func TestAMoteJoinsOurHeadAndIsAcknowledged(t *testing.T) {
 	}
 }
 
+// This mote sends no beacons at all, where a stock one's may all be on other channels.
+func TestAHeadTakesItsGridBackFromAMotesKeepAlives(t *testing.T) {
+	t.Parallel()
+	r := start(t, 1, exactClocks+"duration = '6m'\ntopology = { kind = 'full', nodes = 2 }\n%s", mote(t, 2, "member"))
+	r.Cluster.SetKeys(keyFile(1, 2))
+	r.wait(4 * minute)
+	r.apply(config.Reboot, 30*second, head)
+	report := r.finish()
+	r.wantNotice(head, node.Recovering, "3m0s")
+	r.wantNotice(head, node.Leading, "recovered the grid")
+	if n := report.Nodes[1]; n.SyncRate != 1 {
+		t.Errorf("%+v", n)
+	}
+}
+
 // This head has no RPL, so its members keep its time and do not pass it on.
 func TestAMoteLeadsOurMembers(t *testing.T) {
 	t.Parallel()

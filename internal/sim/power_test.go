@@ -69,6 +69,7 @@ func TestAfterALongOutageAllLeaveAndRejoin(t *testing.T) {
 			}
 		}
 		r.wait(4 * minute)
+		r.wantNotice(head, node.Recovering, "45s")
 		r.wantNotice(head, node.Leading, "started beyond the last reservation")
 		r.wantWell()
 	})

@@ -24,6 +24,8 @@ type State struct {
 	Retired radio.ASN `json:"retired_asn,omitzero"`
 	// Anchor is a head's slot grid.
 	Anchor Anchor `json:"anchor,omitzero"`
+	// StockMotes says that a head has had members that send no reports.
+	StockMotes bool `json:"stock_motes,omitzero"`
 	// Hops is a member's join metric, which tells its descendants from other nodes.
 	Hops uint8 `json:"hops,omitzero"`
 

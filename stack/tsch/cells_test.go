@@ -130,7 +130,7 @@ func TestUnicastOffsetsFitTheHoppingList(t *testing.T) {
 	for channels, want := range map[int]uint16{1: 1, 2: 1, 3: 2, 4: 3, 16: 2 + 0xc3%14} {
 		e := planner(1, 0)
 		e.net.Hopping, _ = frame.NewHopping(all[:channels])
-		if got := e.unicastOffset(0x00124b0014b5e3c3); got != want {
+		if got := e.net.unicastOffset(0x00124b0014b5e3c3); got != want {
 			t.Errorf("%d channels: offset %d, want %d", channels, got, want)
 		}
 	}

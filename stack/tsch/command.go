@@ -17,7 +17,8 @@ const (
 	OpKeys Op = iota + 1
 	// OpLimits replaces the limits: Limits.
 	OpLimits
-	// OpScan leaves any network, and reports the beacons heard: Network.
+	// OpScan leaves any network, and reports the beacons heard: Network, and On for
+	// EventSealed too.
 	OpScan
 	// OpJoin takes up a grid and a time parent: Network, Grid, Peer. With an
 	// Alias, keep-alives are sent under that address until the first OpPermit.
@@ -36,7 +37,8 @@ const (
 	OpMetric
 	// OpHold with On sets the grid and stops steering it by the time parent: Grid. That
 	// counts as a sample for the sync timeout, and Urgent hurries the beacons, for a
-	// head that may be looking for the grid. OpHold without On resumes the steering.
+	// head that may be looking for the grid. Lookout spends the time between cells, and a
+	// quarter of them, on listening for EventStray. OpHold without On resumes the steering.
 	OpHold
 	// OpExtra replaces the extra cells, in which the node listens: Extra.
 	OpExtra
@@ -57,6 +59,7 @@ type Command struct {
 	Metric  uint8
 	On      bool
 	Urgent  bool // goes before frames that are not
+	Lookout bool
 	Peer    radio.EUI64
 	Alias   radio.EUI64
 	ASN     radio.ASN

@@ -50,8 +50,9 @@ type Engine struct {
 	sealed    radio.ASN // Status.Unused, as the last secured network left it
 
 	servo     servo.Servo
+	live      bool // a time parent has answered in this stay, so the grid is no replay
 	holding   bool // the control side keeps the grid, and not the servo
-	heldSince radio.Instant
+	lookout   bool // other grids are listened for meanwhile
 	calling   bool // beacons are hurried meanwhile, for a head that is away
 	keepAlive keepAlive
 	beacons   beaconPlan

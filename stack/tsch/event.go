@@ -28,9 +28,11 @@ const (
 	EventStatus EventKind = iota + 1
 	// EventBeacon is an authentic beacon: Peer, RSSI, Key, Beacon. At is its SFD.
 	EventBeacon
-	// EventStray is the same, heard between the cells of a grid that has been held for longer
-	// than the sync timeout. It may be of any grid, or a replay.
+	// EventStray is the same, heard on the lookout. It may be of any grid, or a replay.
 	EventStray
+	// EventSealed is a secured data frame heard in a scan, and so not yet authentic: Channel,
+	// and Payload is the frame but for its FCS. At is its SFD.
+	EventSealed
 	// EventData is an authentic data frame, for us or for all, and not a repeat:
 	// Peer, RSSI, Key, Offset, Broadcast, Payload. At is its SFD.
 	EventData

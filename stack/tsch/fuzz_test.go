@@ -41,6 +41,7 @@ func (t *tape) command(b *bench) tsch.Command {
 		func(v int64) { c.Peer = radio.EUI64(v) },
 		func(v int64) { c.Alias = self + radio.EUI64(v) },
 		func(v int64) { c.Metric, c.On, c.Urgent, c.Payload.Len = uint8(v), v&1 != 0, v&2 != 0, uint8(v>>2) },
+		func(v int64) { c.On, c.Lookout = true, v&1 != 0 },
 		func(v int64) { c.Permit = tsch.Window{From: radio.ASN(v), Until: radio.ASN(t.number())} },
 		func(v int64) { c.Grid.ASN = radio.ASN(v) & radio.MaxASN },
 		func(v int64) { c.Grid.Start = radio.Instant(v) },

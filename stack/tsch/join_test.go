@@ -84,8 +84,38 @@ func TestScanReportsBeaconsAndSendsNothing(t *testing.T) {
 		between(b, "RSSI", int(e.RSSI), int(rssi)-1, int(rssi)+1)
 		near(b, "SFD", b.Crystal.When(e.At).Sub(b.start(e.Beacon.ASN)), b.net.Timeslot.TxOffset, 2*us)
 		equal(b, "frames sent", len(b.air), 0)
-		equal(b, "data events", len(b.emitted(tsch.EventData)), 0)
+		equal(b, "data events", len(b.emitted(tsch.EventData))+len(b.emitted(tsch.EventSealed)), 0)
 		b.drops(counts{tsch.DropQueueFull: 1})
+	})
+}
+
+func TestAScanReportsSealedDataIfAsked(t *testing.T) {
+	onBothChips(t, func(b *bench) {
+		b.origin = b.world.Now()
+		b.order(tsch.Command{Op: tsch.OpScan, Network: b.net, On: true})
+		b.run(sec)
+		build := func(asn radio.ASN) []byte { return b.as(peer, asn, dataKey).data(other, 1, "data") }
+		b.sweep(build)
+		e := only(b, "sealed frames", b.emitted(tsch.EventSealed))
+		asn := b.slotAt(b.Crystal.When(e.At))
+		equal(b, "frame", string(e.Payload.Bytes()), string(build(asn)))
+		equal(b, "in its cell", b.net.Carries(other, asn, e.Channel), true)
+		equal(b, "a slot later", b.net.Carries(other, asn+1, e.Channel), false)
+	})
+}
+
+// The asker takes an ACK as proof that the grid is no replay.
+func TestNoKeepAliveIsAcknowledgedUntilTheParentHasAnswered(t *testing.T) {
+	onBothChips(t, func(b *bench) {
+		b.follow()
+		b.answer = nil
+		b.join()
+		for seq := range uint8(20) {
+			equal(b, "an early ACK", b.tell(alias, seq, "") != nil, false)
+		}
+		b.answer = b.ack
+		b.await("an answer", 20*sec, func() bool { return b.status().Answered })
+		equal(b, "an ACK", b.tell(alias, 30, "") != nil || b.tell(alias, 31, "") != nil, true)
 	})
 }
 

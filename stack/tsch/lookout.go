@@ -13,11 +13,7 @@ const passOver = 4
 // lookoutTail is how long a frame that comes at the last moment keeps the engine.
 var lookoutTail = radio.AirTime(radio.MaxBody) + 500*time.Microsecond
 
-// onLookout reports whether the grid has been held for so long that the head may have begun
-// another. A lost parent is replaced sooner than that.
-func (e *Engine) onLookout() bool {
-	return e.holding && e.clock.Now().Sub(e.heldSince) > e.limits.SyncTimeout
-}
+func (e *Engine) onLookout() bool { return e.holding && e.lookout }
 
 // rest waits for an instant, and on the lookout listens meanwhile.
 func (e *Engine) rest(until radio.Instant) {
@@ -42,7 +38,7 @@ func (e *Engine) passesOver(asn radio.ASN, wake, now radio.Instant) bool {
 // lookOut reports the beacons, of any grid, whose SFD comes by a deadline.
 func (e *Engine) lookOut(deadline radio.Instant) {
 	for e.status.RadioOK && e.clock.Now().Add(radio.Warmup+radio.SyncTime) < deadline {
-		if e.scanUntil(deadline) {
+		if e.overhear(deadline) && e.isBeacon() {
 			e.announce(EventStray, 0)
 		}
 	}

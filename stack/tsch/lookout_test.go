@@ -8,14 +8,15 @@ import (
 	"github.com/tschd/tschd/stack/tsch"
 )
 
-// hold renews the hold on the node's own grid.
-func (b *bench) hold() { b.order(tsch.Command{Op: tsch.OpHold, On: true, Grid: b.status().Grid}) }
+// hold takes the steering of the node's grid away from it.
+func (b *bench) hold(lookout bool) {
+	b.order(tsch.Command{Op: tsch.OpHold, On: true, Lookout: lookout, Grid: b.status().Grid})
+}
 
 // strays sends beacons of another grid, all at one phase of ours, and returns how many are reported.
 func (b *bench) strays(beacons int, phase time.Duration, w *author) int {
 	b.events = nil
 	for i := range beacons {
-		b.hold()
 		asn := b.cell()
 		b.world.RunUntil(b.start(asn - 1).Add(phase))
 		b.script.Send(b.net.Hopping.Channel(radio.ASN(i), 0), b.start(asn).Add(phase), radio.AppendFCS(w.beacon()))
@@ -28,15 +29,15 @@ func (b *bench) strays(beacons int, phase time.Duration, w *author) int {
 	return len(heard)
 }
 
-func TestALongHoldHearsAnotherGridAtAnyPhase(t *testing.T) {
+func TestTheLookoutHearsAnotherGridAtAnyPhase(t *testing.T) {
 	onBothChips(t, func(b *bench) {
 		b.follow()
-		b.limit(func(l *tsch.Limits) { l.SyncTimeout = 10 * sec })
+		b.hold(false)
 		stranger := b.as(other, 1<<30, beaconKey)
-		equal(b, "strays early in the hold", b.strays(40, 30*ms, stranger), 0)
-		b.strays(40, 30*ms, stranger)
+		equal(b, "strays in a plain hold", b.strays(40, 30*ms, stranger), 0)
 
 		for phase := time.Duration(0); phase < 70*ms; phase += 2500 * us {
+			b.hold(true)
 			between(b, "strays at "+phase.String(), b.strays(160, phase, stranger), 1, 160)
 		}
 		equal(b, "missed slots", b.count(tsch.DropMissedSlot), 0)

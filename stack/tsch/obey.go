@@ -33,7 +33,7 @@ func (e *Engine) execute(c *Command) {
 		e.limits = c.Limits
 	case OpScan:
 		e.enter(Scanning, &c.Network)
-		e.scanner = scanner{hop: radio.ASN(e.rand.Uint32())}
+		e.scanner = scanner{hop: radio.ASN(e.rand.Uint32()), sealed: c.On}
 	case OpJoin:
 		e.enter(Joining, &c.Network)
 		e.takeGrid(c.Grid, now)
@@ -51,7 +51,7 @@ func (e *Engine) execute(c *Command) {
 		e.beacons.start(c.Metric, now.Add(e.jitter(firstBeacon, 1)))
 		e.beacons.doubtful = c.On
 	case OpHold:
-		e.calling = c.Urgent
+		e.calling, e.lookout = c.Urgent, c.Lookout
 		e.hold(c.On, c.Grid, now)
 	case OpMetric:
 		e.beacons.metric = c.Metric
@@ -90,7 +90,7 @@ func (e *Engine) leave() {
 	*s = Status{Epoch: s.Epoch, RadioOK: s.RadioOK, Unused: s.Unused, Counters: s.Counters}
 	e.queue.n, e.seen.n, e.shortcut, e.crowd, e.load = 0, 0, 0, crowd{}, load{}
 	e.permit, e.alias, e.beacons, e.keepAlive = Window{}, 0, beaconPlan{}, keepAlive{}
-	e.reportAt, e.holding, e.extra, e.timed = 0, false, Extra{}, [maxTimed]timed{}
+	e.reportAt, e.holding, e.live, e.extra, e.timed = 0, false, false, Extra{}, [maxTimed]timed{}
 	if s.RadioOK {
 		e.check(e.radio.Off())
 	}

@@ -20,10 +20,10 @@ const (
 func place(addr radio.EUI64, period radio.ASN) radio.ASN { return radio.ASN(uint8(addr)) % period }
 
 // unicastOffset returns the channel offset on which a node listens.
-func (e *Engine) unicastOffset(addr radio.EUI64) uint16 {
+func (n *Network) unicastOffset(addr radio.EUI64) uint16 {
 	const reserved = 2 // for broadcasts and beacons, if the list is long enough
-	if n := e.net.Hopping.Len(); n > reserved {
-		return reserved + uint16(uint8(addr))%uint16(n-reserved)
+	if channels := n.Hopping.Len(); channels > reserved {
+		return reserved + uint16(uint8(addr))%uint16(channels-reserved)
 	}
 	return beaconOffset
 }
@@ -56,11 +56,11 @@ func (e *Engine) planOrchestra(asn radio.ASN, now radio.Instant) (p plan) {
 	case parent != 0 && owns(parent, beaconSlots):
 		p.listenOffset = beaconOffset
 	case owns(e.addr, unicastSlots):
-		p.listenOffset = e.unicastOffset(e.addr)
+		p.listenOffset = e.net.unicastOffset(e.addr)
 	case broadcast:
 		p.listenOffset = broadcastOffset
 	default:
-		free, p.listen, p.listenOffset = true, e.listensWhenIdle(), e.unicastOffset(e.addr)
+		free, p.listen, p.listenOffset = true, e.listensWhenIdle(), e.net.unicastOffset(e.addr)
 	}
 
 	// Each beacon cell is on the channel after the last, with nobody to collide with.
@@ -70,7 +70,7 @@ func (e *Engine) planOrchestra(asn radio.ASN, now radio.Instant) (p plan) {
 		return q.to != 0 && owns(q.to, unicastSlots) || free && e.takesShortcut(q)
 	})
 	if p.packet != nil {
-		p.packetOffset = e.unicastOffset(p.packet.to)
+		p.packetOffset = e.net.unicastOffset(p.packet.to)
 	} else if broadcast {
 		p.packet, p.packetOffset = e.queue.pick(true, func(q *packet) bool { return q.to == 0 }), broadcastOffset
 	}

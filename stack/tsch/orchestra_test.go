@@ -59,6 +59,10 @@ func TestOrchestraSendsEachKindOfFrameInItsCell(t *testing.T) {
 		b.run(20 * sec)
 		between(b, "beacons", len(b.sent(frame.TypeBeacon)), 5, 9)
 		for _, a := range b.air {
+			if a.Type == frame.TypeData {
+				equal(b, "carried", b.net.Carries(a.Dst.Long, a.asn, a.signal.Channel), true)
+				equal(b, "carried a slot later", b.net.Carries(a.Dst.Long, a.asn+1, a.signal.Channel), false)
+			}
 			switch {
 			case a.Type == frame.TypeBeacon:
 				equal(b, "a beacon's cell", a.asn%397 == 1 && a.signal.Channel == b.net.Hopping.Channel(a.asn, 1), true)

@@ -143,6 +143,9 @@ func (e *Engine) takeData(s *slot, unicast bool, offset time.Duration) bool {
 		e.count(DropBacklog)
 		return false
 	}
+	if len(f.Payload()) == 0 && e.status.Parent != 0 && !e.live {
+		return false // an ACK would tell the asker that our grid is no replay
+	}
 	if unicast && f.AckRequest {
 		e.acknowledge(s, -offset)
 		e.load.noteUnicast(s.sfd)

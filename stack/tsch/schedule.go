@@ -1,6 +1,8 @@
 package tsch
 
 import (
+	"slices"
+
 	"github.com/tschd/tschd/radio"
 	"github.com/tschd/tschd/stack/frame"
 )
@@ -10,6 +12,20 @@ import (
 func MinimalSlotframe(size uint16) (frame.Slotframe, error) {
 	const all = frame.LinkTx | frame.LinkRx | frame.LinkShared | frame.LinkTimekeeping
 	return frame.NewSlotframe(0, size, frame.Link{Options: all})
+}
+
+// Carries reports whether the schedule has a cell, in a slot and on a channel, for data to a node,
+// or to all if that is 0. Idle listening and spill cells are beside the schedule.
+func (n *Network) Carries(to radio.EUI64, asn radio.ASN, ch radio.Channel) bool {
+	switch {
+	case n.Orchestra && to == 0:
+		return asn%broadcastSlots == 0 && n.Hopping.Channel(asn, broadcastOffset) == ch
+	case n.Orchestra:
+		return asn%unicastSlots == place(to, unicastSlots) && n.Hopping.Channel(asn, n.unicastOffset(to)) == ch
+	}
+	return slices.ContainsFunc(n.Slotframe.Links(), func(l frame.Link) bool {
+		return asn%radio.ASN(n.Slotframe.Size) == radio.ASN(l.Slot) && n.Hopping.Channel(asn, l.ChannelOffset) == ch
+	})
 }
 
 // plan is what to do in a slot: the first of these that is set and works out.

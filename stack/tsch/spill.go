@@ -29,7 +29,7 @@ func (e *Engine) spillSlot(addr radio.EUI64) radio.ASN {
 }
 
 func (e *Engine) spillOffset(addr radio.EUI64) uint16 {
-	return e.unicastOffset(radio.EUI64(radio.ASN(uint8(addr)) / max(1, e.schedule.size-1)))
+	return e.net.unicastOffset(radio.EUI64(radio.ASN(uint8(addr)) / max(1, e.schedule.size-1)))
 }
 
 func (e *Engine) takesSpill(p *packet) bool {

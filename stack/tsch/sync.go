@@ -93,7 +93,7 @@ func (e *Engine) answered(now radio.Instant) {
 	if !e.status.Answered {
 		e.status.Answered, e.reportAt = true, now
 	}
-	e.keepAlive.heard = true
+	e.live, e.keepAlive.heard = true, true
 }
 
 // hold leaves the grid to the control side, or takes it back.
@@ -101,10 +101,7 @@ func (e *Engine) hold(on bool, g Grid, now radio.Instant) {
 	switch s := &e.status; {
 	case s.Parent == 0:
 	case on && g.Slot == s.Grid.Slot && g.At(e.next, 0).Sub(s.Grid.At(e.next, 0)).Abs() < time.Second:
-		if !e.holding {
-			e.holding, e.heldSince = true, now
-		}
-		s.Grid, s.Heard = g, now
+		s.Grid, s.Heard, e.holding = g, now, true
 	case !on && e.holding:
 		e.holding = false
 		e.servo.NewSource()
