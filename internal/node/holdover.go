@@ -11,6 +11,8 @@ import (
 const (
 	// silentRounds is how long a voter's parent is silent before the group's slots stand in.
 	silentRounds = 3
+	// regainTime lets a branch make up its drift, a hop at a time, before the guard learns from it.
+	regainTime = time.Minute
 	// strayLead is further than two groups that began on one grid can drift apart.
 	strayLead radio.ASN = 1000
 )
@@ -90,7 +92,7 @@ func (n *Node) onStray(e *tsch.Event) {
 
 func (n *Node) endHoldover(reason string) {
 	if h := &n.time.holdover; h.since != 0 {
-		h.since = 0
+		h.since, n.defence.learnFrom = 0, n.now.Add(regainTime)
 		n.order(tsch.Command{Op: tsch.OpHold})
 		n.notify(HoldoverEnded, 0, reason)
 	}

@@ -44,6 +44,21 @@ func TestTheHoldoverEnds(t *testing.T) {
 	}
 }
 
+func TestABranchThatHasDriftedInHoldoverAccusesNobody(t *testing.T) {
+	each(t, schedules, seeds(*powerSeeds), func(t trial) {
+		r := start(t, t.seed, "duration = '18m'\nnetwork.schedule = %q\ntopology.nodes = 6\ncluster_time = { protocol = 'ftsp', start = '3m' }\n"+
+			"event = [{ at = '6m', kind = 'reboot', nodes = [3], down = '6m' }]", t.name)
+		r.finish()
+		r.wantNoDesync()
+		for id := 4; id <= 6; id++ {
+			r.wantNotice(id, node.HoldoverEnded, "is back")
+			if got := r.notices(id, node.TimeRejected); got != nil {
+				t.Errorf("node %d has rejected its parent: %q", id, got)
+			}
+		}
+	})
+}
+
 // linkHead changes the chance that frames cross between the head and every member.
 func (r *run) linkHead(pdr float64) {
 	for _, id := range r.Cluster.Neighbours(head) {
